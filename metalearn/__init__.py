@@ -1,0 +1,1 @@
+"""Forecast many time series at once."""

@@ -1,0 +1,1 @@
+"""Ways to turn the forecasts of a pool into one, on arrays."""

@@ -1,0 +1,1 @@
+"""The public estimators: frames in, a combiner in the middle, frames out."""

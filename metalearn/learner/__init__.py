@@ -1,0 +1,1 @@
+"""What FFORMA learns from holdouts: the weights and the interval widths."""

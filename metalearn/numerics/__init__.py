@@ -1,0 +1,1 @@
+"""Numerical building blocks, mostly compiled kernels."""

@@ -1,0 +1,1 @@
+"""The one expensive step, and how it is cached and spread over cores or machines."""
