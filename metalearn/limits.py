@@ -4,3 +4,9 @@ MAX_HORIZON = 100_000
 MAX_SEASON_LENGTH = 1_000_000
 MAX_SERIES_LENGTH = 10_000_000
 MAX_FORECAST_POINTS = 500_000_000
+
+# Missing rows that one call may add, over all its series.
+MAX_MISSING_ROWS = 100_000_000
+# One run of missing rows this long, and far longer than the rest of its series, is a mistyped date.
+MAX_GAP_STEPS = 100_000
+MAX_GAP_YEARS = 25

@@ -1,0 +1,27 @@
+"""Phrases that many messages about input share."""
+
+from collections.abc import Callable
+
+# Names the place of the i-th item for a message, such as "row 12".
+Where = Callable[[int], str]
+
+_FLAGS = {"id_col": "id", "time_col": "time", "target_col": "target"}
+
+
+def option(name: str, value: str | bool | None = None) -> str:
+    """An option as it is spelled on the command line and in Python."""
+    flag = _FLAGS.get(name, name.replace("_", "-"))
+    if value is None:
+        return f"--{flag} ({name}=)"
+    if isinstance(value, bool):
+        return f"--{flag if value else 'monthfirst'} ({name}={value})"
+    return f"--{flag} {value} ({name}={value!r})"
+
+
+def quoted(value: object, most: int = 60) -> str:
+    text = str(value)
+    return repr(text if len(text) <= most else text[: most - 3] + "...")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
