@@ -1,0 +1,85 @@
+"""The Hurst coefficient, from the likelihood of fractionally differenced noise."""
+
+import math
+
+import numpy as np
+
+from metalearn.arrays import Floats
+from metalearn.features.scaling import variance
+from metalearn.numerics.jit import kernel
+from metalearn.numerics.linalg import dot
+
+_EXACT_LAGS = 100
+_TOLERANCE = 1e-4
+_GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
+
+
+def long_memory_features(x: Floats, period: int) -> dict[str, float]:
+    """`hurst`: 0.5 plus the maximum-likelihood d of ARFIMA(0, d, 0), by golden section."""
+    low, high = 0.0, 0.5
+    best = _GOLDEN * high
+    least = _deviance(x, best)
+    while high - low > _TOLERANCE:
+        trial = low + high - best
+        deviance = _deviance(x, trial)
+        if deviance < least:
+            best, trial, least = trial, best, deviance
+        low, high = (trial, high) if trial < best else (low, trial)
+    return {"hurst": 0.5 + best}
+
+
+@kernel
+def _deviance(x: Floats, d: float) -> float:
+    """n log var(e) + sum log v_t, for the scaled one-step errors e (Haslett and Raftery, 1989).
+
+    The error is linear in the mean: that of x less the mean times that of a series of ones. The
+    mean is found by least squares. v_0 = G(1 - 2d) / G(1 - d)^2, v_t = v_{t-1} (1 - (d / (t - d))^2)
+    and, past the exact lags, 1.
+    """
+    errors, unit_errors = _prediction_errors(x, d)
+    v = math.exp(math.lgamma(1.0 - 2.0 * d) - 2.0 * math.lgamma(1.0 - d))
+    log_variances = 0.0
+    for t in range(min(x.size, _EXACT_LAGS)):
+        errors[t] /= math.sqrt(v)
+        unit_errors[t] /= math.sqrt(v)
+        log_variances += math.log(v)
+        partial = d / (t + 1.0 - d)
+        v *= 1.0 - partial * partial
+    mean = dot(errors, unit_errors) / dot(unit_errors, unit_errors)
+    for t in range(x.size):
+        errors[t] -= mean * unit_errors[t]
+    return x.size * math.log(variance(errors)) + log_variances
+
+
+@kernel
+def _prediction_errors(x: Floats, d: float) -> tuple[Floats, Floats]:
+    """One-step errors of `x` and of a series of ones, when both are taken to have mean zero.
+
+    The exact weight of x_s in predicting x_t is pi_{t-s} g_s / g_t, where 1 - sum pi_j B^j is
+    (1 - B)^d and g_t = prod_{i<=t} (1 - d / i) (Hosking, 1981). Past M = 100 points the weights are
+    pi_j, and the mean of older values gets M pi_M (1 - (M / t)^d) / d.
+    """
+    lags = min(x.size, _EXACT_LAGS)
+    weights = np.empty(lags)  # pi_M down to pi_1, to line up with the series.
+    weights[lags - 1] = weight_sum = d
+    for j in range(2, lags + 1):
+        weights[lags - j] = weights[lags - j + 1] * (j - 1.0 - d) / j
+        weight_sum += weights[lags - j]
+    errors, unit_errors, tapered = np.empty(x.size), np.empty(x.size), np.empty(lags)
+    g = 1.0
+    for t in range(lags):
+        errors[t] = x[t] - dot(weights[lags - t :], tapered) / g
+        # The exact weights sum to 1 - prod_{i<=t} (1 - d / (i - d)).
+        unit_errors[t] = unit_errors[t - 1] * (1.0 - d / (t - d)) if t > 0 else 1.0
+        tapered[t] = g * x[t]
+        g *= 1.0 - d / (t + 1.0)
+    older = 0.0
+    for t in range(lags, x.size):
+        errors[t] = x[t] - dot(weights, x[t - lags : t])
+        unit_errors[t] = 1.0 - weight_sum
+        if t > lags:
+            tail = lags * weights[0] * (1.0 - math.exp(d * math.log(lags / (t + 1.0)))) / d
+            errors[t] -= tail * older / (t - lags)
+            unit_errors[t] -= tail
+        older += x[t - lags]
+    return errors, unit_errors

@@ -1,0 +1,50 @@
+"""The same features from the tsfeatures package, which differs from R on about half of them."""
+
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+
+import numpy as np
+
+from metalearn.arrays import Floats
+from metalearn.isolation import caller_state_kept
+
+_FUNCTIONS = (
+    "acf_features",
+    "arch_stat",
+    "crossing_points",
+    "entropy",
+    "flat_spots",
+    "heterogeneity",
+    "holt_parameters",
+    "hurst",
+    "hw_parameters",
+    "lumpiness",
+    "nonlinearity",
+    "pacf_features",
+    "stability",
+    "stl_features",
+    "unitroot_kpss",
+    "unitroot_pp",
+)
+
+
+def tsfeatures_features(x: Floats, period: int) -> dict[str, float]:
+    """What the package can compute for a scaled series, in this process and in silence."""
+    functions = _functions()
+    found: dict[str, float] = {}
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        for function in functions:
+            # On short or degenerate series its dependencies raise errors of many kinds.
+            with suppress(Exception):
+                found |= function(x.copy(), period)
+    return found
+
+
+@cache
+def _functions() -> list[Callable[[Floats, int], dict[str, float]]]:
+    with caller_state_kept():
+        import tsfeatures
+    return [getattr(tsfeatures, name) for name in _FUNCTIONS]
