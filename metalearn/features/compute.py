@@ -58,6 +58,6 @@ def compute_features(y: Floats, season_length: int, engine: str = "native") -> F
 
 
 def _latest(y: Floats, period: int, most: int) -> Floats:
-    """Drop whole seasons from the start, so that `peak` keeps its meaning, leaving at least three."""
+    """Drop whole seasons from the start, so that `peak` keeps its meaning. Three or more stay."""
     spare = max(0, y.size - max(most, 3 * period))
     return y[spare - spare % period :]

@@ -56,6 +56,6 @@ def _length_along(direction: Floats, x: Floats) -> float:
 def _remainder_features(remainder: Floats) -> dict[str, float]:
     if not varies(remainder):
         return {}
-    # Leaving out a point lowers the sum of squares by its own square, over n - 2 degrees of freedom.
+    # R takes the variance without point t to be (sum d^2 - d_t^2) / (n - 2).
     spike = variance(centred(remainder) ** 2) / (remainder.size - 2) ** 2
     return {"spike": spike} | first_correlations(remainder, "e")

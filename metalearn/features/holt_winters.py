@@ -42,39 +42,41 @@ def squared_errors(x: Floats, model: Floats, work: Floats) -> float:
 
 
 @kernel
-def loss(x: Floats, model: Floats, damped: bool, work: Floats) -> float:
-    """The squared errors, or infinity outside the bounds of R's `ets` or where unstable."""
-    alpha, beta, gamma, phi = model[ALPHA], model[BETA], model[GAMMA], model[PHI]
+def _allowed(alpha: float, beta: float, gamma: float, phi: float, period: int, damped: bool) -> bool:
+    """Whether the weights are within the bounds of R's `ets`, and the model is stable."""
     if not MIN_WEIGHT <= beta <= alpha <= MAX_WEIGHT:
-        return math.inf
+        return False
     if damped and not MIN_DAMPING <= phi <= MAX_DAMPING:
-        return math.inf
-    if model.size > SEASONS and not (MIN_WEIGHT <= gamma <= 1.0 - alpha and _stable(model, work)):
-        return math.inf
-    return squared_errors(x, model, work)
+        return False
+    if period == 1:
+        return True
+    return MIN_WEIGHT <= gamma <= 1.0 - alpha and _stable(alpha, beta, gamma, phi, period)
 
 
 @kernel
-def _stable(model: Floats, work: Floats) -> bool:
+def _stable(alpha: float, beta: float, gamma: float, phi: float, period: int) -> bool:
     """Whether a seasonal model forgets its past, by the Schur-Cohn test.
 
     With c = alpha + beta - alpha phi, the roots of z^(m+1) + (alpha + beta - phi) z^m
     + c (z^(m-1) + ... + z) + (gamma - 1) z + phi (1 - alpha - gamma) must be in the unit circle.
+    Each step takes k times the reversed polynomial away, which leaves the middle terms equal.
     """
-    alpha, beta, gamma, phi = model[ALPHA], model[BETA], model[GAMMA], model[PHI]
-    period = model.size - SEASONS + 1
-    for i in range(1, period):
-        work[i] = alpha + beta - alpha * phi
-    work[0] = alpha + beta - phi
-    work[period - 1] += gamma - 1.0
-    work[period] = phi * (1.0 - alpha - gamma)
-    for last in range(period, -1, -1):
-        reflection = work[last]
-        if not abs(reflection) < 1.0:
+    first, second, middle = 1.0, alpha + beta - phi, alpha + beta - alpha * phi
+    second_last, last = middle + gamma - 1.0, phi * (1.0 - alpha - gamma)
+    for degree in range(period + 1, 0, -1):
+        if not abs(last) < first:
             return False
-        scale = 1.0 / (1.0 - reflection * reflection)
-        for i in range((last + 1) // 2):
-            near, far = work[i], work[last - 1 - i]
-            work[i] = (near - reflection * far) * scale
-            work[last - 1 - i] = (far - reflection * near) * scale
+        k = last / first
+        first, second, last = first - k * last, second - k * second_last, second_last - k * second
+        middle -= k * middle
+        second_last = middle if degree > 3 else second
     return True
+
+
+@kernel
+def loss(x: Floats, model: Floats, damped: bool, work: Floats) -> float:
+    """The squared errors, or infinity for a model that is not allowed."""
+    period = model.size - SEASONS + 1
+    if _allowed(model[ALPHA], model[BETA], model[GAMMA], model[PHI], period, damped):
+        return squared_errors(x, model, work)
+    return math.inf

@@ -5,12 +5,11 @@ import math
 import numpy as np
 
 from metalearn.arrays import Floats
-from metalearn.features.scaling import variance
 from metalearn.numerics.jit import kernel
 from metalearn.numerics.linalg import dot
 
 _EXACT_LAGS = 100
-_TOLERANCE = 1e-4
+_TOLERANCE = 2e-4
 _GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
 
 
@@ -30,25 +29,25 @@ def long_memory_features(x: Floats, period: int) -> dict[str, float]:
 
 @kernel
 def _deviance(x: Floats, d: float) -> float:
-    """n log var(e) + sum log v_t, for the scaled one-step errors e (Haslett and Raftery, 1989).
+    """n log e.e + sum log v_t, for the scaled one-step errors e (Haslett and Raftery, 1989).
 
     The error is linear in the mean: that of x less the mean times that of a series of ones. The
-    mean is found by least squares. v_0 = G(1 - 2d) / G(1 - d)^2, v_t = v_{t-1} (1 - (d / (t - d))^2)
-    and, past the exact lags, 1.
+    mean is found by least squares. The variances are v_0 = Gamma(1 - 2d) / Gamma(1 - d)^2, then
+    v_t = v_{t-1} (1 - (d / (t - d))^2), and 1 past the exact lags.
     """
     errors, unit_errors = _prediction_errors(x, d)
     v = math.exp(math.lgamma(1.0 - 2.0 * d) - 2.0 * math.lgamma(1.0 - d))
-    log_variances = 0.0
+    product = 1.0
     for t in range(min(x.size, _EXACT_LAGS)):
         errors[t] /= math.sqrt(v)
         unit_errors[t] /= math.sqrt(v)
-        log_variances += math.log(v)
+        product *= v
         partial = d / (t + 1.0 - d)
         v *= 1.0 - partial * partial
     mean = dot(errors, unit_errors) / dot(unit_errors, unit_errors)
     for t in range(x.size):
         errors[t] -= mean * unit_errors[t]
-    return x.size * math.log(variance(errors)) + log_variances
+    return x.size * math.log(dot(errors, errors)) + math.log(product)
 
 
 @kernel
