@@ -52,6 +52,8 @@ def compute_features(y: Floats, season_length: int, engine: str = "native") -> F
         if x.any():
             for family in _FAMILIES[engine]:
                 found |= family(x, period)
+        else:
+            found["flat_spots"] = x.size
         found |= {"nperiods": period > 1, "seasonal_period": period, "series_length": len(y)}
         values = np.array([found.get(name, 0.0) for name in FEATURE_NAMES], dtype=np.float64)
         return np.where(np.abs(values) <= _LARGEST, values, 0.0)

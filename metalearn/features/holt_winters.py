@@ -31,12 +31,14 @@ def squared_errors(x: Floats, model: Floats, work: Floats) -> float:
     expected = model[LEVEL] + growth
     to_growth = phi * model[BETA]
     to_expected = model[ALPHA] + to_growth
-    total = 0.0
+    total, next_cycle = 0.0, work[period:]
     for t in range(x.size):
-        error = (x[t] - work[t] if period > 1 else x[t]) - expected
-        expected += phi * growth + to_expected * error
+        adjusted = x[t] - work[t] if period > 1 else x[t]
+        error = adjusted - expected
+        expected = (1.0 - to_expected) * expected + (phi * growth + to_expected * adjusted)
         growth = phi * growth + to_growth * error
-        work[t + period] = work[t] + gamma * error if period > 1 else 0.0
+        if period > 1:
+            next_cycle[t] = work[t] + gamma * error
         total += error * error
     return total
 

@@ -27,10 +27,13 @@ _MAX_PERIOD = 24
 # A series this short, not counting one season, has its initial states fixed and not estimated.
 _SHORT = 8
 _GRID_ROUNDS = 10
+# The searches pass over the series up to 8,000 times, so they see only its end.
+_MAX_POINTS = 10_000
 
 
 def smoothing_features(x: Floats, period: int) -> dict[str, float]:
     """`alpha` and `beta` without a season; `hw_alpha`, `hw_beta` and `hw_gamma` with one."""
+    x = x[-_MAX_POINTS:]
     plain = _fit_short(x, 1) if x.size <= _SHORT else _fit(x, 1)
     found = {"alpha": plain[ALPHA], "beta": plain[BETA]}
     if 1 < period <= _MAX_PERIOD:
