@@ -10,3 +10,8 @@ MAX_MISSING_ROWS = 100_000_000
 # One run of missing rows this long, and far longer than the rest of its series, is a mistyped date.
 MAX_GAP_STEPS = 100_000
 MAX_GAP_YEARS = 25
+
+# The size of a file once unpacked, and of the rectangle that its filled cells span.
+MAX_FILE_BYTES = 8_000_000_000
+MAX_CELLS = 1_000_000_000
+MAX_SHEET_CELLS = 100_000_000

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from metalearn.errors import InputError, name_some
 from metalearn.io.wording import quoted
 from metalearn.limits import MAX_FORECAST_POINTS, MAX_HORIZON, MAX_SEASON_LENGTH
 
-PerSeries = int | Mapping[Any, int] | pd.Series
+PerSeries: TypeAlias = int | Mapping[Any, int] | pd.Series
 
 
 def horizons_of(h: PerSeries | None, ids: NDArray[Any]) -> Ints:

@@ -28,7 +28,7 @@ class Axis(NamedTuple):
     dated: bool
     zone: tzinfo | None = None
 
-    def index(self, times: Ints) -> pd.Index:
+    def to_index(self, times: Ints) -> pd.Index:
         """The times as pandas holds them, in nanoseconds where those reach."""
         if not self.dated:
             return pd.Index(times)

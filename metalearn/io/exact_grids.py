@@ -98,7 +98,7 @@ def _guess(runs: Runs, axis: Axis) -> pd.DataFrame:
     if whole_days.any():
         table = _overlay(table, *_weekdays(runs, wall, spacing))
         monthly, fits = _monthly(runs, wall)
-        # A few weeks' dates can keep their place in the month by chance: four weeks from 1 February.
+        # A few dates can all be the first or last workday of their months by chance.
         chance = (monthly["days"] > LAST_DAY) & (table["sure"] | (runs.lengths < 3))
         table = _overlay(table, monthly, fits & whole_days & ~chance)
     return table

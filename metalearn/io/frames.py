@@ -6,16 +6,16 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from metalearn.arrays import Floats
 from metalearn.errors import InputError, name_some
 from metalearn.io.arguments import PerSeries, horizons_of, season_lengths_of
-from metalearn.io.clock import Axis, split_axis
+from metalearn.io.arrow import from_pandas
+from metalearn.io.clock import Axis
 from metalearn.io.frequency import place
 from metalearn.io.gaps import lay_out
 from metalearn.io.layout import Layout
-from metalearn.io.numbers import parse_numbers
+from metalearn.io.numbers import Marks, parse_numbers
 from metalearn.io.observations import Observations, arrange, encode_ids
-from metalearn.io.times import parse_times
+from metalearn.io.times import frame_times
 from metalearn.io.wording import quoted
 from metalearn.panel import Fill, Panel
 
@@ -138,8 +138,8 @@ def _observations(frame: pd.DataFrame, layout: Layout, aggregate: str | None) ->
             f"Column {layout.id_col!r} is empty at {row(int(codes.argmin()))}. "
             "Give every row the id of its series."
         )
-    times, axis = split_axis(parse_times(frame[layout.time_col], series_and_row))
-    values: Floats = parse_numbers(frame[layout.target_col], series_and_row)
+    times, axis = frame_times(frame[layout.time_col], series_and_row)
+    values = parse_numbers(from_pandas(frame[layout.target_col]), series_and_row, Marks())
     return arrange(ids, codes, times, values, axis, aggregate=aggregate, where=row)
 
 

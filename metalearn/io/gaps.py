@@ -66,7 +66,7 @@ def _rows_in_use(data: Observations, known: Bools, fill: Fill) -> Bools | None:
 
 
 def _check_rhythm(data: Observations, placement: Placement, fill: Fill) -> None:
-    for i in np.flatnonzero(placement.irregular):
+    for i in np.flatnonzero(placement.irregular).tolist():
         grid = placement.grids[placement.codes[i]]
         daily = isinstance(grid, Fixed) and grid.step % DAY == 0
         if daily and fill == "zero":

@@ -68,7 +68,7 @@ class Layout:
         for code, members in groups(codes[rows]):
             places, distinct = pd.factorize(ticks[members])
             times[members] = times_at(calendars[code], distinct)[places]
-        return self._typed(self.axis.index(times))
+        return self._typed(self.axis.to_index(times))
 
     def _typed(self, times: pd.Index) -> pd.Index:
         dtype = self.time_dtype

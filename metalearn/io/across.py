@@ -1,0 +1,200 @@
+"""Tables whose time runs across the columns, with a row for each series."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metalearn.arrays import Ints
+from metalearn.errors import InputError, note
+from metalearn.io import arrow
+from metalearn.io.cells import Kind
+from metalearn.io.clock import Axis
+from metalearn.io.date_parts import join_parts, running_season
+from metalearn.io.entries import Entries, crossed, read_values
+from metalearn.io.keys import count_distinct, filled_down, ids_of, needed_keys
+from metalearn.io.options import Options
+from metalearn.io.table import Column, Table, titles
+from metalearn.io.time_columns import part_of
+from metalearn.io.time_header import TimeHeader, find_time_header
+from metalearn.io.times import Hints, Times, parse_times
+from metalearn.io.vocabulary import TOTAL, names_id, names_time, part_named
+from metalearn.io.wording import option, quoted
+
+
+def time_across(table: Table, options: Options) -> TimeHeader | None:
+    """The header of times, if the table has one and nothing says that time runs down instead."""
+    if options.shape in ("long", "columns") or (options.target_col and not options.shape):
+        return None
+    header = find_time_header(table.columns)
+    if options.shape == "rows":
+        return header or _numbered(table, options)
+    if header is None:
+        return (
+            None if options.time_col or not _is_headless_rows(table) else _numbered(table, options)
+        )
+    others = _beside(table, header)
+    if header.plain_dates or _other_part(others, header):
+        return header
+    down = options.time_col or any(c.kind is Kind.DATE or names_time(c.name) for c in others)
+    return None if down else header
+
+
+def read_across(table: Table, header: TimeHeader, options: Options) -> Entries:
+    table = _without_footnotes(table, header)
+    header = header._replace(columns=table.same(header.columns))
+    others, height = _beside(table, header), len(table)
+    part = _other_part(others, header)
+    keys = list(map(filled_down, table.named(options.id_col, "id_col")))
+    keys = keys or _find_keys([column for column in others if column is not part], header, part)
+    _note_left_out(others, [*keys, *([part] if part else [])])
+    codes, ids = crossed(*_row_ids(table, keys, lone=part is not None), header.measures)
+    (times, axis), season = _times(table, header, part, options)
+
+    def where(i: int) -> str:
+        return f"{table.where(i % height)} under {quoted(header.columns[i // height].title)}"
+
+    values = read_values(
+        header.columns, lambda i: f"series {quoted(ids[codes[i]])}, {where(i)}", table.marks
+    )
+    understood = "time runs across the columns" + (f"; ids from {titles(keys, 3)}" if keys else "")
+    return Entries(ids, codes, times, values, axis, where, understood, True, season)
+
+
+def _beside(table: Table, header: TimeHeader) -> list[Column]:
+    positions = {column.position for column in header.columns}
+    return [column for column in table.columns if column.position not in positions]
+
+
+def _is_headless_rows(table: Table) -> bool:
+    first, *rest = table.columns
+    if first.headings or len(rest) < 4 or first.kind is not Kind.TEXT or part_of(first):
+        return False
+    return (
+        len(first.encoded[1]) == len(table)
+        and all(c.kind is not Kind.DATE for c in rest[:4])
+        and len(rest) > len(table)
+    )
+
+
+def _numbered(table: Table, options: Options) -> TimeHeader:
+    keys = table.named(options.id_col, "id_col")
+    named = [
+        c
+        for c in table.columns
+        if c in keys or c.kind in (Kind.TEXT, Kind.DATE) or names_id(c.name)
+    ]
+    columns = [column for column in table.columns if column not in named]
+    if not columns:
+        raise InputError(f"It has no columns of numbers. Leave out {option('shape', 'rows')}.")
+    return TimeHeader(
+        columns, [str(i + 1) for i in range(len(columns))], [""] * len(columns), part="step"
+    )
+
+
+def _other_part(others: list[Column], header: TimeHeader) -> Column | None:
+    """A column of years beside a header of months, or of months beside a header of years."""
+    if header.part == "step" or header.years:
+        return None
+    if header.part:
+        years = (
+            c for c in others if part_of(c) == "y" or (not names_id(c.name) and _holds_years(c))
+        )
+        return next(years, None)
+    if all(len(label) == 4 or label[:2].upper() == "FY" for label in header.labels):
+        return next((column for column in others if part_of(column) in ("q", "m", "w")), None)
+    return None
+
+
+def _holds_years(column: Column) -> bool:
+    named = Column("year", column.position, column.cells)
+    return column.position == 0 and part_of(named) == "y"
+
+
+def _without_footnotes(table: Table, header: TimeHeader) -> Table:
+    """Drop rows with no value after the last that has one, and totals that have no other name."""
+    valued = np.logical_or.reduce([column.filled for column in header.columns])
+    others = [column for column in _beside(table, header) if column.filled.any()]
+    if not valued.any():
+        raise InputError("It has no numbers under its dates. Check that it is the right file.")
+    beyond = ~np.logical_or.accumulate(valued[::-1])[::-1]
+    apart = np.logical_or.accumulate(beyond & (np.diff(table.rows, prepend=0) > 1))
+    totals = np.zeros(len(table), dtype=bool)
+    if (part := _other_part(others, header)) and arrow.is_text(part.cells):
+        totals = arrow.matches(part.cells, f"(?i){TOTAL.pattern}") | ~valued
+    elif others and len(table) > 2 and not any(column.filled[-1] for column in others):
+        totals[-1] = True
+        note(f"Left out {table.where(-1)}, which has no name and seems to be a total.")
+    return table.keep(~(apart | totals))
+
+
+def _find_keys(others: list[Column], header: TimeHeader, part: Column | None) -> list[Column]:
+    left = [c for c in others if c.position < header.columns[0].position and c.filled.any()] or [
+        c for c in others if c.kind is Kind.TEXT
+    ]
+    if not left:
+        return []
+    base = filled_down(part).encoded[0] if part else np.zeros(len(left[0].cells), dtype=np.int64)
+    words = [c for c in left if c.kind in (Kind.TEXT, Kind.EMPTY) or names_id(c.name)]
+    keys = list(map(filled_down, words))
+    if not keys or (count_distinct(keys, base) < len(base) and left[0].kind is Kind.NUMBER):
+        keys = list(map(filled_down, dict.fromkeys([left[0], *words])))
+    return needed_keys(keys, base)
+
+
+def _note_left_out(others: list[Column], used: list[Column]) -> None:
+    positions = {column.position for column in used}
+    if left := [c for c in others if c.kind is Kind.NUMBER and c.position not in positions]:
+        note(f"Left out columns of numbers that are not periods of the series: {titles(left)}.")
+
+
+def _row_ids(table: Table, keys: list[Column], lone: bool) -> tuple[Ints, NDArray[Any]]:
+    if keys:
+        return ids_of(keys, table.where)
+    if lone or len(table) == 1:
+        return np.zeros(len(table), dtype=np.int64), np.array(["y"], dtype=object)
+    return np.arange(len(table)), np.array([f"row {row}" for row in table.rows], dtype=object)
+
+
+def _times(
+    table: Table, header: TimeHeader, part: Column | None, options: Options
+) -> tuple[Times, int | None]:
+    """The time of each cell, column after column, and the season if only the labels tell it."""
+    labels, season = header.labels, None
+    if part:
+        return _crossed_times(table, header, filled_down(part)), None
+    if header.years:
+        labels = join_parts(["y", header.part], list(zip(header.years, labels, strict=True)))
+    elif header.part not in (None, "step") and (season := running_season(labels)):
+        labels = [str(i + 1) for i in range(len(labels))]
+    if season or header.part == "step":
+        times, axis = np.array(labels).astype(np.int64), Axis(dated=False)
+    else:
+        hints = Hints(options.dayfirst, part_named(table.columns[0].name))
+        times, axis = parse_times(
+            arrow.text_array(labels),
+            lambda i: f"the head of column {header.columns[i].position + 1}",
+            hints,
+        )
+    return (np.repeat(times, len(table)), axis), season
+
+
+def _crossed_times(table: Table, header: TimeHeader, column: Column) -> Times:
+    codes, cells = column.encoded[0], column.texts()
+    if header.part:
+        texts = join_parts(
+            ["y", header.part], [(year, label) for year in cells for label in header.labels]
+        )
+        order = np.arange(len(texts)).reshape(len(cells), -1).T
+    else:
+        texts = join_parts(
+            ["y", part_of(column)], [(year, cell) for year in header.labels for cell in cells]
+        )
+        order = np.arange(len(texts)).reshape(-1, len(cells))
+    places = order[:, codes].ravel()
+    times, axis = parse_times(
+        arrow.text_array(texts),
+        lambda i: table.where(arrow.first_with(places, i) % len(table)),
+        Hints(),
+    )
+    return times[places], axis

@@ -1,0 +1,81 @@
+"""Rows among the data that are not data: totals, section headings and footnotes."""
+
+import re
+
+import numpy as np
+
+from metalearn.arrays import Bools
+from metalearn.errors import name_some, note
+from metalearn.io import arrow
+from metalearn.io.cells import Kind, first_reading, kind_of
+from metalearn.io.date_spellings import part_of_year
+from metalearn.io.table import Column, Table
+from metalearn.io.vocabulary import TOTAL
+
+_MOST_FOOTNOTES = 30
+
+
+def without_asides(table: Table, times: list[Column], values: list[Column]) -> Table:
+    """Drop the undated rows that have no value, or that say they are totals, or end the table."""
+    undated = np.logical_or.reduce([_is_no_time(column) for column in times])
+    if not undated.any():
+        return table
+    valued = np.logical_or.reduce([column.filled for column in values])
+    worded = np.logical_or.reduce([_is_no_time(column) & column.filled for column in times])
+    blank = ~np.logical_or.reduce([column.filled for column in times])
+    labels = [column for column in table.columns if column not in values[1:]]
+    totals = undated & valued & np.logical_or.reduce([_says_total(column) for column in labels])
+    footer = _footer(table, worded | blank, values)
+    if (left := table.rows[totals | (footer & _have_numbers(footer, values))]).size:
+        rows = name_some(left.tolist()).replace("'", "")
+        note(f"Left out totals or notes that have no date: row{'s' * (left.size > 1)} {rows}.")
+    # A year that is given once for twelve months leaves the other eleven dated.
+    return table.keep(~(((worded | blank) & ~valued) | totals | footer))
+
+
+def _is_no_time(column: Column) -> Bools:
+    if not arrow.is_text(column.cells):
+        return ~column.filled
+    codes, distinct = column.encoded
+    wordy = np.flatnonzero(~arrow.matches(distinct, r"^\d[\d\s:./,TZ+-]*$"))
+    flags = np.zeros(len(distinct), dtype=bool)
+    for code, text in zip(wordy, distinct.take(wordy).to_pylist(), strict=True):
+        flags[code] = not _could_be_time(text)
+    return flags[codes]
+
+
+def _could_be_time(text: str) -> bool:
+
+    return bool(
+        re.fullmatch(r"-?\d+", text)
+        or first_reading(text)
+        or part_of_year(text)
+        or kind_of(text) is Kind.CLOCK
+    )
+
+
+def _says_total(column: Column) -> Bools:
+    if not arrow.is_text(column.cells):
+        return np.zeros(len(column.cells), dtype=bool)
+    return arrow.matches(column.cells, f"(?i){TOTAL.pattern}")
+
+
+def _footer(table: Table, undated: Bools, values: list[Column]) -> Bools:
+    """The undated rows at the end that hold no number, stand apart, or have nothing but numbers."""
+    footer = np.zeros(len(table), dtype=bool)
+    count = int(undated[::-1].argmin())
+    if not 0 < count <= _MOST_FOOTNOTES:
+        return footer
+    footer[-count:] = True
+    apart = np.logical_or.accumulate(np.diff(table.rows[-count - 1 :]) > 1)
+    others = [column for column in table.columns if column not in values]
+    bare = ~np.logical_or.reduce([column.filled[-count:] for column in others])
+    footer[-count:] = apart | (bare & (count == 1)) | ~_have_numbers(footer, values)[-count:]
+    return footer
+
+
+def _have_numbers(rows: Bools, values: list[Column]) -> Bools:
+    found = np.zeros_like(rows)
+    for i in np.flatnonzero(rows).tolist():
+        found[i] = any(kind_of(str(column.cells[i])) is Kind.NUMBER for column in values)
+    return found

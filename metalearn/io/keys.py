@@ -1,0 +1,101 @@
+"""Which columns tell series apart, and the ids that they make."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from metalearn.arrays import Ints
+from metalearn.errors import InputError, note
+from metalearn.io import arrow
+from metalearn.io.formulas import unescape
+from metalearn.io.table import Column
+from metalearn.io.vocabulary import names_id
+from metalearn.io.wording import Where, option, quoted
+
+JOINER = " / "
+
+
+def combine(columns: list[Column], base: Ints) -> Ints:
+    """Codes from 0 that are equal where rows agree in `base` and in all the columns."""
+    codes = base.astype(np.int64, copy=False)
+    for column in columns:
+        own, distinct = column.encoded
+        codes = pd.factorize(codes * len(distinct) + own)[0]
+    return codes
+
+
+def count_distinct(columns: list[Column], base: Ints) -> int:
+    return int(combine(columns, base).max()) + 1
+
+
+def first_rows(codes: Ints) -> Ints:
+    """Where each code first appears, given that they appear in order."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+
+
+def filled_down(column: Column) -> Column:
+    """Pivot tables and merged cells give a label only in the first row of its group."""
+    if column.filled.all() or not column.filled[0] or column.filled.mean() > 0.75:
+        return column
+    codes = column.encoded[0]
+    if (column.filled[1:] & (codes[1:] == codes[:-1])).any():
+        return column
+    rows = np.maximum.accumulate(np.where(column.filled, np.arange(len(codes)), 0))
+    return replace(column, cells=column.cells.take(rows))
+
+
+def needed_keys(candidates: list[Column], times: Ints) -> list[Column]:
+    """The candidates without those that only describe a series or comment on a row.
+
+    `times` are codes from 0. Of two columns that say the same, the one further left is kept.
+    """
+    if len(candidates) < 2:
+        return candidates
+    nothing = np.zeros_like(times)
+    keys = list(candidates)
+    rows = count_distinct(keys, times)
+    for column in sorted(candidates, key=lambda column: (names_id(column.name), -column.position)):
+        others = [key for key in keys if key is not column]
+        if not others:
+            break
+        if names_id(column.name):
+            spare = count_distinct(others, nothing) == count_distinct(keys, nothing)
+        else:
+            spare = count_distinct(others, times) == rows
+        keys = others if spare else keys
+    return keys
+
+
+def ids_of(keys: list[Column], where: Where) -> tuple[Ints, NDArray[Any]]:
+    """Each row's place among the ids, which join the keys' labels."""
+    unnamed = ~np.logical_or.reduce([key.filled for key in keys])
+    if unnamed.any():
+        raise InputError(
+            f"Column {quoted(keys[0].title)} is empty at {where(int(unnamed.argmax()))}. Give every "
+            f"row the name of its series, or name other columns with {option('id_col')}."
+        )
+    if len(keys) == 1 and not arrow.is_text(keys[0].cells):
+        codes, distinct = keys[0].encoded
+        return codes, distinct.to_numpy(zero_copy_only=False)
+    codes = combine(keys, np.zeros(len(unnamed), dtype=np.int64))
+    heads = first_rows(codes)
+    labels = [
+        np.array(list(map(unescape, key.texts())), object)[key.encoded[0][heads]] for key in keys
+    ]
+    ids = [
+        JOINER.join(parts).strip(JOINER if "" in parts else "")
+        for parts in zip(*labels, strict=True)
+    ]
+    _note_near_twins(ids)
+    return codes, np.array(ids, dtype=object)
+
+
+def _note_near_twins(ids: list[str]) -> None:
+    seen: dict[str, str] = {}
+    for name in ids:
+        if (twin := seen.setdefault(name.casefold(), name)) != name:
+            note(f"{quoted(twin)} and {quoted(name)} differ only in case, and are two series.")
+            return

@@ -1,0 +1,83 @@
+"""The choices that settle how a file is read."""
+
+import codecs
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
+from zoneinfo import ZoneInfo
+
+from metalearn.errors import InputError
+from metalearn.io.wording import option
+
+Names = str | Sequence[str] | None
+
+_CHOICES = {
+    "aggregate": ("sum", "mean"),
+    "decimal": ("point", "comma", ".", ","),
+    "frequency": ("yearly", "quarterly", "monthly", "weekly", "daily", "hourly"),
+    "shape": ("long", "columns", "rows"),
+    "dayfirst": (True, False),
+}
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
+
+
+@dataclass(frozen=True)
+class Options:
+    """None leaves a choice to the file."""
+
+    id_col: Names = None
+    time_col: Names = None
+    target_col: Names = None
+    sheet: str | int | None = None
+    dayfirst: bool | None = None
+    aggregate: str | None = None
+    frequency: str | None = None
+    shape: str | None = None
+    decimal: str | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+    timezone: str | None = None
+
+    @classmethod
+    def checked(cls, **given: Any) -> Self:
+        known = [field.name for field in fields(cls)]
+        for name, value in given.items():
+            if name not in known:
+                raise InputError(f"There is no option {name!r}. There are {', '.join(known)}.")
+            if value is not None and value not in _CHOICES.get(name, (value,)):
+                choices = ", ".join(map(repr, _CHOICES[name]))
+                raise InputError(f"{option(name)} must be one of {choices}, not {value!r}.")
+        options = cls(**given)
+        options._check_names()
+        return options
+
+    @property
+    def given(self) -> list[str]:
+        return [f.name for f in fields(self) if getattr(self, f.name) not in (None, [], ())]
+
+    @property
+    def decimal_mark(self) -> str | None:
+        return {"point": ".", "comma": ","}.get(self.decimal or "", self.decimal)
+
+    @property
+    def separator(self) -> str | None:
+        return _DELIMITERS.get(self.delimiter or "", self.delimiter)
+
+    def _check_names(self) -> None:
+        mark = self.separator
+        if mark is not None and not (
+            isinstance(mark, str) and len(mark) == 1 and mark.isascii() and mark not in '"\r\n'
+        ):
+            raise InputError(f"{option('delimiter')} must be one character or 'tab', not {mark!r}.")
+        try:
+            b"    ".decode(codecs.lookup(self.encoding or "utf-8").name, "ignore")
+        except (LookupError, TypeError, ValueError) as error:
+            raise InputError(
+                f"{self.encoding!r} is not an encoding. Give one like cp1250."
+            ) from error
+        try:
+            _ = self.timezone and ZoneInfo(self.timezone)
+        except (KeyError, OSError, TypeError, ValueError) as error:
+            raise InputError(
+                f"{self.timezone!r} is not a time zone. Give one like Europe/Berlin."
+            ) from error

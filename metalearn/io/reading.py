@@ -1,0 +1,173 @@
+"""Any supported file, or a built-in set, as a long frame."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from metalearn.errors import InputError, logger
+from metalearn.io.across import read_across, time_across
+from metalearn.io.builtin import BUILTIN_NAMES, load_builtin
+from metalearn.io.dataset import Dataset
+from metalearn.io.decoding import to_utf8
+from metalearn.io.delimited import read_delimited
+from metalearn.io.down import read_down
+from metalearn.io.entries import Entries
+from metalearn.io.header import find_table
+from metalearn.io.observations import Observations, arrange, encode_ids
+from metalearn.io.options import Names, Options
+from metalearn.io.parquet import is_parquet, read_parquet
+from metalearn.io.retiming import retime
+from metalearn.io.source import read_bytes
+from metalearn.io.summary import summarise
+from metalearn.io.table import Table
+from metalearn.io.tsf import is_tsf, read_tsf
+from metalearn.io.wording import option
+from metalearn.io.workbook import is_workbook, read_workbook
+from metalearn.isolation import caller_state_kept
+
+
+@caller_state_kept()
+def read_series(
+    path: str | os.PathLike[str],
+    *,
+    id_col: Names = None,
+    time_col: Names = None,
+    target_col: Names = None,
+    sheet: str | int | None = None,
+    dayfirst: bool | None = None,
+    aggregate: str | None = None,
+    frequency: str | None = None,
+    shape: str | None = None,
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    timezone: str | None = None,
+) -> pd.DataFrame:
+    """Read CSV, Excel, Parquet or `.tsf`, long or wide, as a frame of `unique_id, ds, y`.
+
+    Whatever is left out is worked out from the file. If the file can be read in more than one
+    way, an `InputError` names the argument that settles it.
+
+    Args:
+        path: A file, which may be compressed; "-" for standard input; or a built-in set.
+        id_col: The column, or columns, that tell series apart.
+        time_col: The column of dates, or the columns of their parts, such as year and month.
+        target_col: The column, or columns, to forecast.
+        sheet: A workbook's sheet, by name or by number from 1.
+        dayfirst: Whether 01/02/2024 is in February.
+        aggregate: "sum" or "mean", to combine the rows of a series that share a date.
+        frequency: "yearly", "quarterly", "monthly", "weekly", "daily" or "hourly", to move each
+            date to the start of its period before rows are combined.
+        shape: "long", or whether the series are the "columns" or the "rows".
+        decimal: The decimal mark, "point" or "comma".
+        delimiter: The character between cells.
+        encoding: The encoding of text, such as "cp1250".
+        timezone: The zone of the times, such as "Europe/Berlin".
+    """
+    dataset = load_dataset(
+        path,
+        id_col=id_col,
+        time_col=time_col,
+        target_col=target_col,
+        sheet=sheet,
+        dayfirst=dayfirst,
+        aggregate=aggregate,
+        frequency=frequency,
+        shape=shape,
+        decimal=decimal,
+        delimiter=delimiter,
+        encoding=encoding,
+        timezone=timezone,
+    )
+    logger.info(dataset.summary)
+    return dataset.frame
+
+
+def load_dataset(source: str | os.PathLike[str], **options: Any) -> Dataset:
+    """Read a path, "-" or a built-in name, with the options of `read_series`."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"Give the path of a file, not {type(source).__name__}.")
+    source, chosen = os.fspath(source), Options.checked(**options)
+    if source.lower() in BUILTIN_NAMES and not Path(source).is_file():
+        return load_builtin(source)
+    name = "standard input" if source == "-" else source
+    try:
+        return _load_file(source, name, chosen)
+    except InputError as error:
+        is_name = isinstance(error.__cause__, FileNotFoundError) and not Path(source).suffix
+        hint = f" The built-in sets are {', '.join(BUILTIN_NAMES)}." if is_name else ""
+        raise InputError(f"{name}: {error}{hint}") from error.__cause__
+
+
+def _load_file(source: str, name: str, options: Options) -> Dataset:
+    entries, remark = _read_entries(source, options)
+    entries = retime(entries, options)
+    places, ids = encode_ids(pd.Series(entries.ids))
+    data = arrange(
+        ids,
+        places[entries.codes],
+        entries.times,
+        entries.values,
+        entries.axis,
+        aggregate=options.aggregate,
+        where=entries.where,
+    )
+    data = _without_padding(data, entries.padded)
+    summary = summarise(data, entries.season_length, entries.horizon)
+    how = "; ".join(filter(None, (remark, entries.understood)))
+    frame = pd.DataFrame(
+        {
+            "unique_id": data.runs.spread(data.ids),
+            "ds": data.axis.to_index(data.runs.times),
+            "y": data.values,
+        }
+    )
+    summary = f"{Path(name).name}: {summary}" + (f" ({how})" if how else "")
+    return Dataset(frame, entries.horizon, entries.season_length, summary=summary)
+
+
+def _read_entries(source: str, options: Options) -> tuple[Entries, str]:
+    """The entries, and a remark on the sheet or encoding that was chosen."""
+    content, remark = _read_content(source, options)
+    if not isinstance(content, Table):
+        return content, remark
+    if not len(content) or not content.columns:
+        raise InputError("It has no rows of data. Give a file with at least one series in it.")
+    if header := time_across(content, options):
+        return read_across(content, header, options), remark
+    return read_down(content, options), remark
+
+
+def _read_content(source: str, options: Options) -> tuple[Table | Entries, str]:
+    data = read_bytes(source)
+    if is_workbook(data):
+        grid, sheet = read_workbook(data, options)
+        return find_table(grid), f"sheet {sheet!r}" if sheet else ""
+    if options.sheet is not None:
+        raise InputError(f"It is not a workbook. Leave out {option('sheet')}.")
+    if is_parquet(data):
+        return read_parquet(data, options), ""
+    data, guessed = to_utf8(data, options.encoding)
+    if is_tsf(data, source):
+        return read_tsf(data.decode()), ""
+    grid = read_delimited(data, options)
+    del data  # A large file need not stay in memory beside its cells.
+    return find_table(grid), "read as Windows-1252" if guessed else ""
+
+
+def _without_padding(data: Observations, padded: bool) -> Observations:
+    """Drop the dates still to come, and the empty cells that only square off a wide table."""
+    known, runs = ~np.isnan(data.values), data.runs
+    if known.all():
+        return data
+    wanted = runs.times <= runs.times[known].max()
+    if padded:
+        count = np.cumsum(known)
+        before = runs.spread(count[runs.firsts] - known[runs.firsts])
+        wanted &= count > before
+        if not data.axis.dated:
+            wanted &= known | (count < runs.spread(count[runs.lasts]))
+    return data.keep(wanted)

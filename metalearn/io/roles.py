@@ -1,0 +1,167 @@
+"""In a table whose time runs down the rows: which columns are keys, and which are values."""
+
+import numpy as np
+
+from metalearn.arrays import Ints
+from metalearn.errors import InputError, note
+from metalearn.io.cells import Kind
+from metalearn.io.keys import count_distinct, filled_down, needed_keys
+from metalearn.io.labels import counts_up
+from metalearn.io.options import Options
+from metalearn.io.table import Column, titles
+from metalearn.io.time_columns import part_of
+from metalearn.io.vocabulary import COUNTER_WORDS, names_id, names_time, words_of
+from metalearn.io.wording import option, quoted
+
+
+def possible_values(columns: list[Column], dated: bool) -> list[Column]:
+    """Those with numbers, or with none yet, that neither count the rows nor restate the date."""
+    if conventional := [column for column in columns if column.name.lower() == "y"]:
+        if not any(len(column.name) == 1 for column in columns if column not in conventional):
+            return conventional
+    numbers = [column for column in columns if column.kind is Kind.NUMBER]
+    kept = [c for c in numbers if not _counts_rows(c) and not (dated and _restates_date(c))]
+    empty = [column for column in columns if column.kind is Kind.EMPTY and column.name]
+    if not numbers:
+        return _last_resort(columns)
+    return sorted([*(kept or numbers), *empty], key=lambda column: column.position)
+
+
+def find_roles(
+    free: list[Column],
+    values: list[Column],
+    keys: list[Column],
+    times: Ints | None,
+    options: Options,
+) -> tuple[list[Column], list[Column]]:
+    """Complete the keys and values. `times` are codes from 0, or None if the rows are undated."""
+    if options.shape == "columns":
+        return keys, values
+    named = bool(options.target_col)
+    numbers = [column for column in values if column.kind is not Kind.EMPTY]
+    if not keys:
+        spare = [
+            column for column in free if column not in (values if named or len(numbers) < 2 else [])
+        ]
+        keys = _find_keys(spare, numbers, times, options)
+    if named or not (keys or options.shape == "long"):
+        if not named and not keys:
+            _note_text_among_series(free, values)
+        return keys, values
+    numbers = [
+        column for column in numbers if column.position not in {key.position for key in keys}
+    ]
+    measures = [column for column in numbers if not names_id(column.name)] or numbers
+    if len(measures) > 1:
+        raise InputError(
+            f"Any of the columns {titles(measures)} could be the one to forecast. Name one or more "
+            f"with {option('target_col')}, and check that {titles(keys) or 'no column'} names the "
+            f"series, or else give {option('id_col')}."
+        )
+    return keys, measures or values[-1:]
+
+
+def _find_keys(
+    columns: list[Column], numbers: list[Column], times: Ints | None, options: Options
+) -> list[Column]:
+    if conventional := [column for column in columns if words_of(column.name) == ["unique", "id"]]:
+        return [filled_down(conventional[0])]
+    candidates = [filled_down(column) for column in columns if _could_be_key(column, times)]
+    if times is None:
+        return candidates
+    if times.max() + 1 == len(times):
+        return _keys_of_unrepeated_dates(candidates)
+    varied = [c for c in candidates if count_distinct([c], times) > times.max() + 1]
+    if not varied and times.max() < 0.6 * len(times):
+        varied = _numbered_keys(
+            [c for c in columns if c.kind is Kind.NUMBER and c is not numbers[-1]], times
+        )
+    if len(varied) > 1 and options.aggregate:
+        raise _ask_for_keys(varied)
+    keys = needed_keys(varied, times) or _keys_of_unrepeated_dates(candidates)
+    series = count_distinct(keys, np.zeros_like(times))
+    if series > max(len(times) / 1.5, 5) and times.max() > 2:
+        raise _ask_for_keys(varied)
+    return keys
+
+
+def _could_be_key(column: Column, times: Ints | None) -> bool:
+    if names_id(column.name):
+        return bool(column.filled.any()) and not _counts_rows(column)
+    if column.kind not in (Kind.TEXT, Kind.EMPTY) or (times is not None and _restates_date(column)):
+        return False
+    return bool(filled_down(column).filled.mean() > 0.5)
+
+
+def _keys_of_unrepeated_dates(candidates: list[Column]) -> list[Column]:
+    """No key is needed. But one may name the lone series, or mark series that never overlap."""
+    lone = [column for column in candidates if len(column.encoded[1]) == 1]
+    varied = [c for c in candidates if 1 < len(c.encoded[1]) <= len(c.cells) / 2]
+    if named := [
+        c for c in varied if names_id(c.name) and (c.kind is not Kind.NUMBER or _in_blocks(c))
+    ]:
+        return needed_keys(named, np.zeros(len(named[0].cells), dtype=np.int64))
+    if blocks := [column for column in varied if column.kind is Kind.TEXT and _in_blocks(column)]:
+        raise _ask_for_keys(blocks)
+    return sorted(lone, key=lambda column: not names_id(column.name))[:1]
+
+
+def _in_blocks(column: Column) -> bool:
+    return bool((np.diff(column.encoded[0]) >= 0).all())
+
+
+def _numbered_keys(columns: list[Column], times: Ints) -> list[Column]:
+    """Whole numbers that take about as many values as a date has rows, and tell those apart."""
+    most = 2 * np.bincount(times).max()
+    few = [c for c in columns if len(c.encoded[1]) <= most and all(map(str.isdecimal, c.texts()))]
+    return needed_keys(few, times) if few and count_distinct(few, times) > 0.95 * len(times) else []
+
+
+def _ask_for_keys(columns: list[Column]) -> InputError:
+    return InputError(
+        f"It is not clear whether {titles(columns)} should tell series apart. Name the columns "
+        f"that do with {option('id_col')}, or use {option('shape', 'columns')} if none does."
+    )
+
+
+def _counts_rows(column: Column) -> bool:
+    named = set(words_of(column.name)) <= COUNTER_WORDS | {"id", "level", "0"}
+    return (
+        named
+        and column.kind is Kind.NUMBER
+        and (
+            column.name.startswith("__")
+            or (
+                len(column.encoded[1]) == len(column.cells)
+                and (
+                    counts_up(column.texts()[:100])
+                    or (column.position == 0 and not column.name and bool(column.headings))
+                )
+            )
+        )
+    )
+
+
+def _restates_date(column: Column) -> bool:
+    if column.name.lower() in ("hours", "days", "minutes"):
+        return False
+    return (
+        part_of(column) is not None or names_time(column.name) or "weekday" in column.name.lower()
+    )
+
+
+def _last_resort(columns: list[Column]) -> list[Column]:
+    """With no column of numbers, the last one's first cell makes the most helpful error."""
+    if not columns:
+        raise InputError(
+            f"It has no column of numbers beside its dates. Check the file, or its {option('delimiter')}."
+        )
+    return columns[-1:]
+
+
+def _note_text_among_series(free: list[Column], values: list[Column]) -> None:
+    text = [c for c in free if c.kind is Kind.TEXT and c not in values and not _restates_date(c)]
+    if text:
+        note(
+            f"Left out columns that hold text, such as {quoted(text[0].sample[0])}: {titles(text)}."
+        )

@@ -1,0 +1,134 @@
+"""A file's cells: first as a bare grid, then as named columns."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from metalearn.arrays import Bools, Ints
+from metalearn.errors import InputError, name_some
+from metalearn.io import arrow
+from metalearn.io.cells import Kind, kind_of
+from metalearn.io.numbers import Marks
+from metalearn.io.options import Names
+from metalearn.io.vocabulary import fold, words_of
+from metalearn.io.wording import option, quoted
+
+_SAMPLE = 40
+
+
+class Grid(NamedTuple):
+    """Columns of text from row 1 on, with null beyond the end of a short line."""
+
+    columns: list[pa.Array]
+    marks: Marks
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    name: str  # Empty if the header has none.
+    position: int  # In the file, from 0.
+    cells: pa.Array
+    headings: tuple[str, ...] = ()  # All that stands above it.
+
+    @property
+    def title(self) -> str:
+        return self.name or f"column {self.position + 1}"
+
+    @cached_property
+    def filled(self) -> Bools:
+        return arrow.filled(self.cells)
+
+    @cached_property
+    def encoded(self) -> tuple[Ints, pa.Array]:
+        return arrow.encode(self.cells)
+
+    @cached_property
+    def sample(self) -> list[str]:
+        """Filled cells from top to bottom, as text."""
+        rows = np.flatnonzero(self.filled)
+        rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _SAMPLE)).astype(np.int64)]
+        return [str(cell) for cell in self.cells.take(rows).to_pylist()]
+
+    @cached_property
+    def kind(self) -> Kind:
+        """What most cells hold. A few of another kind are slips, which get their error later."""
+        counts = Counter(map(kind_of, self.sample))
+        del counts[Kind.EMPTY]
+        if not counts:
+            return Kind.EMPTY
+        if (
+            counts[Kind.DATE] >= counts.total() / 4
+            and counts[Kind.DATE] + counts[Kind.NUMBER] >= counts.total() / 2
+        ):
+            return Kind.DATE  # Serial numbers may stand among dates.
+        likeliest = max((Kind.NUMBER, Kind.CLOCK), key=lambda kind: counts[kind])
+        return likeliest if counts[likeliest] >= counts.total() / 2 else Kind.TEXT
+
+    def texts(self) -> list[str]:
+        """The distinct cells as text, in the order of `encoded`."""
+        cells = self.encoded[1].to_pylist()
+        whole = (int(c) if isinstance(c, float) and c.is_integer() else c for c in cells)
+        return ["" if cell is None else str(cell) for cell in whole]
+
+    def take(self, rows: Ints) -> "Column":
+        return replace(self, cells=self.cells.take(rows))
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: list[Column]
+    rows: Ints  # The number of each row, as a spreadsheet would show it.
+    marks: Marks = field(default=Marks())
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def where(self, i: int) -> str:
+        return f"row {self.rows[i]}"
+
+    def keep(self, wanted: Bools) -> "Table":
+        if wanted.all():
+            return self
+        rows = np.flatnonzero(wanted)
+        return Table([column.take(rows) for column in self.columns], self.rows[rows], self.marks)
+
+    def same(self, columns: list[Column]) -> list[Column]:
+        """This table's own columns, for those of the table that it was cut from."""
+        by_position = {column.position: column for column in self.columns}
+        return [by_position[column.position] for column in columns]
+
+    def named(self, names: Names, role: str) -> list[Column]:
+        """The columns that an option names: one, a list, or several with commas between."""
+        if names is None:
+            return []
+        columns = []
+        for name in map(str, names if isinstance(names, list | tuple) else [names]):
+            parts = [name] if self._matching(name) else name.split(",")
+            columns += [self._one(part, role) for part in parts]
+        return list(dict.fromkeys(columns))
+
+    def _matching(self, name: str) -> list[Column]:
+        for spell in (str.strip, lambda text: fold(text).strip(), words_of):
+            found = [column for column in self.columns if spell(column.title) == spell(name)]
+            if found and spell(name):
+                return found
+        return [column for column in self.columns if name and name in column.headings]
+
+    def _one(self, name: str, role: str) -> Column:
+        found = self._matching(name)
+        if len(found) > 1:
+            raise InputError(f"{len(found)} columns are named {quoted(name)}. Rename all but one.")
+        if not found:
+            raise InputError(
+                f"There is no column {quoted(name)} for {option(role)}. "
+                f"Choose from {titles(self.columns, most=20)}."
+            )
+        return found[0]
+
+
+def titles(columns: list[Column], most: int = 8) -> str:
+    return name_some([column.title for column in columns], most)
