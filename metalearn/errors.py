@@ -1,10 +1,13 @@
 """The errors that the library raises and the notes that it gives."""
 
 import logging
+import sys
 import warnings
 from collections.abc import Sequence
 
 logger = logging.getLogger("metalearn")
+
+_OWN_FRAMES = ("metalearn.", "contextlib")
 
 
 class InputError(ValueError):
@@ -21,7 +24,11 @@ class MetalearnWarning(UserWarning):
 
 def note(message: str) -> None:
     """Tell the user of something that changes a result but does not stop the run."""
-    warnings.warn(message, MetalearnWarning, stacklevel=2)
+    # Blame the caller's line, so that the warning shows their code and not ours.
+    frame, depth = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_OWN_FRAMES):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, MetalearnWarning, stacklevel=depth)
 
 
 def name_some(items: Sequence[object], most: int = 5) -> str:

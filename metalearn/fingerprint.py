@@ -1,4 +1,4 @@
-"""Fingerprints of the package's own source, so that nothing cached outlives the code it came from."""
+"""Fingerprints of our own source, so that nothing cached outlives the code it came from."""
 
 import hashlib
 import re
@@ -9,13 +9,14 @@ _ROOT = Path(__file__).parent.parent
 _IMPORT = re.compile(r"^\s*from (metalearn[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
-def source_fingerprint(module: str) -> str:
-    """A digest of a module's source and of all the package's modules that it imports."""
+@cache
+def source_fingerprint(module: str, skipped: tuple[str, ...] = ()) -> str:
+    """A digest of a module's source and of the package's modules that it imports, but `skipped`."""
     seen: set[str] = set()
     waiting = [module]
     while waiting:
         name = waiting.pop()
-        if name not in seen:
+        if name not in seen and name not in skipped:
             seen.add(name)
             waiting.extend(_imports(name))
     text = "".join(_source(name) for name in sorted(seen))

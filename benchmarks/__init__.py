@@ -1,0 +1,1 @@
+"""Accuracy and speed, measured beside the peers. Run each as `python -m benchmarks.NAME`."""

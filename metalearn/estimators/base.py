@@ -1,0 +1,186 @@
+"""What every system shares: frames in, a panel to the combiner, frames out."""
+
+import inspect
+import reprlib
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+
+from metalearn.combiners.prediction import Prediction
+from metalearn.errors import InputError
+from metalearn.estimators.arguments import Folder, Level, checked_levels, checked_seed, make_runner
+from metalearn.io.arguments import PerSeries, horizons_of, season_lengths_of
+from metalearn.io.frames import Layout, to_panel
+from metalearn.isolation import caller_state_kept
+from metalearn.panel import Fill, Panel
+from metalearn.runner.runner import Runner
+
+
+class Forecaster(BaseEstimator):
+    """A subclass implements `_forecast`, and `_fit` if it learns across series.
+
+    Its constructor names its own arguments, and passes on as `**core` these, which all share.
+
+    Args:
+        h: Steps to forecast: one number, or a mapping from id to number.
+        season_length: Likewise. Inferred from the dates if left out.
+        n_jobs: Processes to use. All cores by default.
+        random_state: The seed of whatever involves chance.
+        nonnegative: Stop forecasts and bounds at zero, for series that were never negative.
+        strict: Raise `MethodError` when a method fails, where seasonal naive would stand in.
+        fill: Fill gaps by the level and the season ("seasonal"), or with zeros ("zero").
+        aggregate: Merge rows of one date by "sum" or "mean". They are an error otherwise.
+        cache_dir: A folder in which to keep per-series work.
+        client: A Dask client on which to do per-series work.
+        id_col, time_col, target_col: The names of the three columns.
+    """
+
+    def __init__(
+        self,
+        h: PerSeries | None = None,
+        *,
+        season_length: PerSeries | None = None,
+        n_jobs: int | None = None,
+        random_state: int | None = 0,
+        nonnegative: bool = True,
+        strict: bool = False,
+        fill: Fill = "seasonal",
+        aggregate: str | None = None,
+        cache_dir: Folder = None,
+        client: Any = None,
+        id_col: str = "unique_id",
+        time_col: str = "ds",
+        target_col: str = "y",
+    ) -> None:
+        self.h = h
+        self.season_length = season_length
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.nonnegative = nonnegative
+        self.strict = strict
+        self.fill = fill
+        self.aggregate = aggregate
+        self.cache_dir = cache_dir
+        self.client = client
+        self.id_col = id_col
+        self.time_col = time_col
+        self.target_col = target_col
+
+    @classmethod
+    def _get_param_names(cls) -> list[str]:
+        """scikit-learn reads the last signature alone, which would miss what `**core` passes on."""
+        systems = (kind for kind in cls.__mro__ if issubclass(kind, Forecaster))
+        return sorted({name for kind in systems for name in _defaults(kind)})
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        """The settings that differ from their defaults."""
+        defaults = _defaults(Forecaster) | _defaults(type(self))
+        shown = {name: reprlib.repr(getattr(self, name)) for name in defaults}
+        changed = (f"{k}={text}" for k, text in shown.items() if text != reprlib.repr(defaults[k]))
+        return f"{type(self).__name__}({', '.join(changed)})"[:N_CHAR_MAX]
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        return {"text/plain": repr(self)}
+
+    @property
+    def name(self) -> str:
+        """The name of its column in results."""
+        return type(self).__name__
+
+    @caller_state_kept()
+    def fit(self, df: Any, **columns: str) -> Self:
+        """Learn from a long frame, and keep it as the data that `predict` forecasts by default.
+
+        Here and elsewhere, `id_col`, `time_col` and `target_col` may be given for this call alone.
+        """
+        panel, layout = self._panel(df, **columns)
+        self.fit_panel(panel, self.runner())
+        self.history_ = panel, layout
+        return self
+
+    @caller_state_kept()
+    def predict(
+        self,
+        df: Any = None,
+        *,
+        level: Level = None,
+        h: PerSeries | None = None,
+        season_length: PerSeries | None = None,
+        **columns: str,
+    ) -> Any:
+        """Forecast each series of `df` from its own last date, with an interval at each level."""
+        levels = checked_levels(level)
+        panel, layout = self._panel(df, h, season_length, **columns)
+        prediction = self.forecast_panel(panel, self.runner(), levels)
+        return layout.step_frame(panel, prediction.columns(self.name, levels))
+
+    def runner(self) -> Runner:
+        return make_runner(self.n_jobs, self.cache_dir, self.client, self.strict)
+
+    def fit_panel(self, panel: Panel, runner: Runner) -> None:
+        """`fit` for callers that hold a panel, such as the backtest."""
+        self._fit(panel, runner)
+
+    def forecast_panel(self, panel: Panel, runner: Runner, levels: Sequence[float]) -> Prediction:
+        """`predict` for callers that hold a panel. The levels must rise."""
+        floored = (panel.minima >= 0) & bool(self.nonnegative)
+        return self._forecast(panel, runner, levels).finish(floored)
+
+    def _fit(self, panel: Panel, runner: Runner) -> None:
+        """Most systems learn nothing across series."""
+
+    def _forecast(self, panel: Panel, runner: Runner, levels: Sequence[float]) -> Prediction:
+        raise NotImplementedError
+
+    @property
+    def _seed(self) -> int:
+        return checked_seed(self.random_state)
+
+    def _default_horizon(self) -> PerSeries:
+        if self.h is None:
+            raise InputError("Say how many steps to forecast, with h= (--horizon).")
+        return self.h
+
+    def _panel(
+        self,
+        df: Any,
+        h: PerSeries | None = None,
+        season_length: PerSeries | None = None,
+        **columns: str,
+    ) -> tuple[Panel, Layout]:
+        """The panel of `df`, or of the fitted data, under this call's settings or else our own."""
+        names = {"id_col": self.id_col, "time_col": self.time_col, "target_col": self.target_col}
+        for unknown in columns.keys() - names.keys():
+            raise TypeError(f"Unexpected keyword argument {unknown!r}.")
+        if df is None:
+            return self._fitted_panel(h, season_length)
+        return to_panel(
+            df,
+            h=self._default_horizon() if h is None else h,
+            season_length=self.season_length if season_length is None else season_length,
+            fill=self.fill,
+            aggregate=self.aggregate,
+            **(names | columns),
+        )
+
+    def _fitted_panel(
+        self, h: PerSeries | None, season_length: PerSeries | None
+    ) -> tuple[Panel, Layout]:
+        if not hasattr(self, "history_"):
+            raise NotFittedError(
+                f"This {self.name} holds no series. Pass a frame, or fit it first."
+            )
+        panel, layout = self.history_
+        if h is not None:
+            panel = replace(panel, horizons=horizons_of(h, panel.ids))
+        if season_length is not None:
+            panel = replace(panel, season_lengths=season_lengths_of(season_length, panel.ids))
+        return panel, layout
+
+
+def _defaults(kind: type) -> dict[str, Any]:
+    parameters = inspect.signature(kind).parameters.values()
+    return {each.name: each.default for each in parameters if each.kind != each.VAR_KEYWORD}

@@ -1,0 +1,47 @@
+"""Scoring forecasts of a panel against what followed."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from metalearn.arrays import Floats
+from metalearn.combiners.prediction import Prediction
+from metalearn.metrics import coverage, mase, mase_scales, msis, owa, smape
+from metalearn.panel import Panel
+from metalearn.pool.members import Method
+from metalearn.runner.runner import Runner
+from metalearn.runner.work import Work
+
+Errors = dict[str, Floats]
+
+
+class Scorer:
+    """Holds the truth, the MASE scales and Naive2's errors, which every forecast is judged by."""
+
+    def __init__(self, actual: Floats, scales: Floats, naive2: Floats) -> None:
+        self.actual, self.scales = actual, scales
+        self.benchmark = smape(actual, naive2), mase(actual, naive2, scales)
+
+    @classmethod
+    def of(cls, history: Panel, actual: Floats, runner: Runner | None = None) -> Self:
+        naive2 = (runner or Runner()).run(history, Work((Method("naive2"),)), "Naive2").mean[:, 0]
+        return cls(actual, mase_scales(history), naive2)
+
+    def point_errors(self, point: Floats) -> Errors:
+        """Each series' errors. The mean of the OWA column is the OWA of the set."""
+        smapes, mases = smape(self.actual, point), mase(self.actual, point, self.scales)
+        means = (float(np.nanmean(errors)) for errors in self.benchmark)
+        return {"OWA": owa(smapes, mases, *means), "MASE": mases, "sMAPE": smapes}
+
+    def errors(self, prediction: Prediction, levels: Sequence[float]) -> Errors:
+        errors = self.point_errors(prediction.point)
+        for level, lower, upper in zip(levels, prediction.lower, prediction.upper, strict=True):
+            errors[f"MSIS-{level:g}"] = msis(self.actual, lower, upper, self.scales, level)
+            errors[f"coverage-{level:g}"] = 100 * coverage(self.actual, lower, upper)
+        return errors
+
+
+def means(errors: Errors) -> dict[str, float]:
+    """Over the series that have a known value to be scored on."""
+    return {name: float(np.nanmean(values)) for name, values in errors.items()}

@@ -1,0 +1,100 @@
+"""Running members on one series so that each gives a usable forecast, whatever happens."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from metalearn.arrays import Floats
+from metalearn.pool import snaive
+from metalearn.pool.members import Member
+from metalearn.pool.patterns import exact_continuation
+from metalearn.pool.task import Forecast, NotApplicable, Task
+
+# A forecast may leave the range of the history by this many times that range, plus twice the
+# slope of a line across it. Further out it has exploded.
+_LEEWAY = 3.0
+_SIGNIFICANT_BITS = 30
+
+
+class Outcome(NamedTuple):
+    forecast: Forecast  # Finite, in the data's units, with standard errors.
+    usable: bool = True  # If not, a combination should give it no weight.
+    failure: str = ""  # Why seasonal naive stands in, if it does.
+
+
+class History:
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self._least, self._most = float(task.y.min()), float(task.y.max())
+        self._unit = max(-self._least, self._most) or 1.0
+        self._exact = exact_continuation(task.y, task.season_length, task.horizon)
+
+    def run(self, member: Member) -> Outcome:
+        if member.scaled and self._exact is not None:
+            zeros = np.zeros(self.task.horizon)
+            return Outcome(Forecast(self._exact, zeros, "exact pattern", self.task.y))
+        try:
+            if member.scaled:
+                forecast = _rescaled(member.forecast(self.scaled), self._unit)
+            else:
+                forecast = member.forecast(self.task)
+        except NotApplicable:
+            return Outcome(self._fallback, usable=False)
+        except Exception as error:
+            cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
+            return Outcome(self._fallback, self._continues(self._fallback), cause)
+        if cause := self._fault(forecast.mean, member.scaled):
+            return Outcome(self._fallback, self._continues(self._fallback), cause)
+        if not self._is_finite(forecast.sd):
+            forecast = forecast._replace(sd=self._fallback.sd)
+        return Outcome(forecast, self._continues(forecast))
+
+    @cached_property
+    def scaled(self) -> Task:
+        """The task in units of the largest value, rounded far below the series' own variation.
+
+        Rounding removes the last bits, in which the same series in other units differs.
+        """
+        task = self.task
+        variation = max(self._most / self._unit - self._least / self._unit, 1e-4)
+        # The odd factor keeps round ratios, such as a half, away from a change of precision.
+        grid = 2.0 ** (_SIGNIFICANT_BITS - math.floor(math.log2(1.2345 * variation)))
+        mantissas, exponents = np.frexp(task.y / self._unit)
+        y = np.ldexp(np.rint(mantissas * grid) / grid, exponents)
+        return Task(y, task.season_length, task.horizon, task.seed)
+
+    @cached_property
+    def _fallback(self) -> Forecast:
+        return snaive.forecast(self.task)
+
+    @cached_property
+    def _leeway(self) -> Floats:
+        return _LEEWAY + 2 * np.arange(1, self.task.horizon + 1) / max(self.task.y.size - 1, 1)
+
+    def _is_finite(self, values: Floats | None) -> bool:
+        shape = (self.task.horizon,)
+        return values is not None and values.shape == shape and math.isfinite(values.max())
+
+    def _fault(self, mean: Floats, scaled: bool) -> str:
+        if mean.shape != (self.task.horizon,):
+            return "the forecast has the wrong length"
+        span = self._most - self._least
+        # A user's model may well forecast zero, however narrow the range.
+        leeway = self._leeway * (span if scaled else max(span, self._unit))
+        if (np.abs(mean - (self._least + span / 2)) <= span / 2 + leeway).all():
+            return ""
+        return "the forecast exploded" if np.isfinite(mean).all() else "the forecast is not finite"
+
+    def _continues(self, forecast: Forecast) -> bool:
+        """A member that breaks an exact pattern is known to be wrong."""
+        if self._exact is None:
+            return True
+        return bool(np.abs(forecast.mean - self._exact).max() <= 1e-9 * self._unit)
+
+
+def _rescaled(forecast: Forecast, unit: float) -> Forecast:
+    mean, sd, model, fitted, reach = forecast
+    sd, fitted, reach = (None if part is None else part * unit for part in (sd, fitted, reach))
+    return Forecast(mean * unit, sd, model, fitted, reach)

@@ -1,0 +1,25 @@
+"""The table of methods. Each is the function `forecast` in this package's module of that name."""
+
+# What a method is given: the history scaled to at most 1 and rounded, so that a change of units
+# cannot tip a choice of model; or the history as it is, for methods that fit nothing.
+SCALED, AS_GIVEN = "scaled", "as given"
+
+METHODS = {
+    "arima": SCALED,
+    "ets": SCALED,
+    "nnetar": SCALED,
+    "tbats": SCALED,
+    "stlm_ar": SCALED,
+    "rw_drift": AS_GIVEN,
+    "theta": SCALED,
+    "naive": AS_GIVEN,
+    "snaive": AS_GIVEN,
+    "naive2": AS_GIVEN,
+    "intermittent": SCALED,
+    "sparse_ar": SCALED,
+    "decomposition_experts": SCALED,
+}
+
+POOLS = {
+    "paper": ("arima", "ets", "nnetar", "tbats", "stlm_ar", "rw_drift", "theta", "naive", "snaive"),
+}

@@ -1,0 +1,90 @@
+"""Keeping per-series work, keyed by the series' content and by each member's settings and code."""
+
+import hashlib
+import os
+import struct
+import tempfile
+import zlib
+from pathlib import Path
+from typing import Protocol
+
+from metalearn.atomic import atomic_path
+from metalearn.errors import InputError
+from metalearn.panel import Series
+from metalearn.runner.work import Entries
+
+# An entry's key, its size, and a checksum of the series' name, the key and the entry.
+_HEAD = struct.Struct("<16sII")
+
+
+class Cache(Protocol):
+    def read(self, series: Series) -> Entries: ...
+
+    def add(self, series: Series, entries: Entries) -> None: ...
+
+
+class MemoryCache:
+    """Shares work within one call, such as between the systems of a backtest."""
+
+    def __init__(self) -> None:
+        self._entries: dict[str, Entries] = {}
+
+    def read(self, series: Series) -> Entries:
+        return dict(self._entries.get(_name(series), {}))
+
+    def add(self, series: Series, entries: Entries) -> None:
+        self._entries.setdefault(_name(series), {}).update(entries)
+
+
+class FolderCache:
+    """A file for each series, replaced whole, so that runs may share the folder or be killed.
+
+    If two runs write one series at the same instant, an entry may be lost, and is computed again.
+    """
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        try:
+            self._folder = Path(folder).expanduser()
+            self._folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=self._folder).close()
+        except (OSError, TypeError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise InputError(f"Cannot keep a cache in {str(folder)!r}: {reason}.") from None
+
+    def read(self, series: Series) -> Entries:
+        """The entries that are whole. A damaged one is as good as absent."""
+        name = _name(series)
+        try:
+            data = self._path(name).read_bytes()
+        except OSError:
+            return {}
+        entries, start = {}, 0
+        while start + _HEAD.size <= len(data):
+            key, size, checksum = _HEAD.unpack_from(data, start)
+            start += _HEAD.size + size
+            entry = data[start - size : start]
+            if _checksum(name, key, entry) == checksum:
+                entries[key] = entry
+        return entries
+
+    def add(self, series: Series, entries: Entries) -> None:
+        name = _name(series)
+        records = [
+            _HEAD.pack(key, len(entry), _checksum(name, key, entry)) + entry
+            for key, entry in (self.read(series) | entries).items()
+        ]
+        with atomic_path(self._path(name)) as draft:
+            draft.parent.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(b"".join(records))
+
+    def _path(self, name: str) -> Path:
+        return self._folder / name[:2] / name[2:]
+
+
+def _name(series: Series) -> str:
+    asked = f"{series.season_length} {series.horizon} {series.fill} ".encode()
+    return hashlib.sha256(asked + series.values.tobytes()).hexdigest()[:32]
+
+
+def _checksum(name: str, key: bytes, entry: bytes) -> int:
+    return zlib.crc32(entry, zlib.crc32(name.encode() + key))

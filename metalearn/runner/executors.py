@@ -1,0 +1,100 @@
+"""Where batches of series are computed: here, in worker processes, or on a Dask cluster.
+
+Each executor takes batches lazily and gives their results in order.
+"""
+
+import time
+import warnings
+from collections import deque
+from collections.abc import Generator, Iterator
+from typing import Any
+
+import numpy as np
+
+from metalearn.panel import Series
+from metalearn.pool.foreign import Foreign
+from metalearn.runner.work import Entries, Request, Work, compute
+
+Results = Generator[list[Entries], None, None]
+
+# Workers take a second or two to start, so a job that looks shorter than this stays here.
+PROBE_SECONDS = 0.2
+WORTH_WORKERS_SECONDS = 3.0
+
+_warm: set[bytes] = set()
+
+
+def on_this_machine(work: Work, batches: Iterator[list[Request]], count: int, jobs: int) -> Results:
+    """Begin here, and hand the rest of the `count` series to workers once that looks worthwhile."""
+    spent, computed = 0.0, 0
+    for batch in batches:
+        count -= len(batch)
+        if missing := sum(bool(keys) for _, keys in batch):
+            warm_up(work)
+        started = time.perf_counter()
+        results = compute(work, batch) if missing else [{} for _ in batch]
+        spent, computed = spent + time.perf_counter() - started, computed + missing
+        yield results
+        if jobs > 1 and spent > PROBE_SECONDS and spent * count > WORTH_WORKERS_SECONDS * computed:
+            yield from _in_workers(work, batches, jobs)
+
+
+def warm_up(work: Work) -> None:
+    """Compile or load every kernel now, so that workers find them on disk."""
+    if keys := [key for key in work.keys if key not in _warm]:
+        from metalearn.numerics.jit import compilation_announced
+
+        steps = np.arange(40.0)
+        y = 20 + steps / 4 + 3 * np.sin(steps * np.pi / 2) + np.sin(steps**2)
+        pairs = zip(work.keys, work.members, strict=False)
+        foreign = {key for key, member in pairs if isinstance(member, Foreign)}
+        keys = [key for key in keys if key not in foreign]
+        with compilation_announced():
+            compute(work, [(Series(y, m, 2), keys) for m in (4, 1)])
+        _warm.update(work.keys)
+
+
+def _in_workers(work: Work, batches: Iterator[list[Request]], jobs: int) -> Results:
+    from joblib import Parallel, delayed
+    from joblib.parallel import LokyBackend
+
+    backend = LokyBackend(inner_max_num_threads=1)
+    parallel = Parallel(jobs, backend=backend, return_as="generator", max_nbytes=None)
+    results = parallel(delayed(compute)(work, batch) for batch in batches)
+    try:
+        for result in results:  # noqa: UP028 - `yield from` would close it outside the guard.
+            yield result
+    finally:
+        with warnings.catch_warnings(action="ignore"):  # Stopping early is meant.
+            results.close()
+
+
+def on_cluster(work: Work, batches: Iterator[list[Request]], client: Any) -> Results:
+    """Keep a few batches in flight for each thread. Dask reruns those of a worker that dies."""
+    from dask import delayed
+
+    # Part of the graph, where scattered data would be lost with the worker that held it.
+    shared = client.compute(delayed(_Boxed(work), traverse=False))
+    waiting: deque[Any] = deque()
+    try:
+        for number, batch in enumerate(batches):
+            if number % 64 == 0:
+                room = 4 * max(sum(client.nthreads().values()), 1)
+            waiting.append(client.submit(_compute_boxed, shared, _Boxed(batch), pure=False))
+            while len(waiting) >= room:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        client.cancel([shared, *waiting])
+
+
+class _Boxed:
+    """Keeps Dask from searching an argument for tasks, and from taking it apart."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+def _compute_boxed(work: _Boxed, batch: _Boxed) -> list[Entries]:
+    return compute(work.value, batch.value)

@@ -1,0 +1,81 @@
+"""The runner that every combiner uses: it alone is parallel, cached and distributed."""
+
+from collections import deque
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from metalearn.panel import Panel
+from metalearn.progress import progress
+from metalearn.runner.cache import Cache
+from metalearn.runner.executors import on_cluster, on_this_machine
+from metalearn.runner.failures import FailureLog
+from metalearn.runner.result import PoolResult
+from metalearn.runner.work import Entries, Request, Work
+
+# A batch is some tenths of a second of the full pool; a block bounds what is held in memory.
+_BATCH_POINTS = 1_500
+_BLOCK_SERIES = 2_000
+_BLOCK_NUMBERS = 4_000_000
+
+
+@dataclass(frozen=True)
+class Runner:
+    jobs: int = 1
+    cache: Cache | None = None
+    client: Any = None
+    strict: bool = False
+
+    def run(self, panel: Panel, work: Work, label: str = "Forecasting") -> PoolResult:
+        """The result for all series at once. Prefer `stream` where that could be large."""
+        whole = PoolResult.empty(work, len(panel), panel.max_horizon)
+        with closing(self.stream(panel, work, label)) as blocks:
+            for rows, _, part in blocks:
+                whole.place(part, rows)
+        return whole
+
+    def stream(
+        self, panel: Panel, work: Work, label: str = "Forecasting"
+    ) -> Generator[tuple[slice, Panel, PoolResult], None, None]:
+        """The positions, series and result of one block after another."""
+        log = FailureLog(strict=self.strict)
+        numbers = len(work.members) * panel.max_horizon + 1
+        size = max(1, min(_BLOCK_SERIES, _BLOCK_NUMBERS // numbers))
+        with closing(self._entries(panel, work, label)) as entries:
+            for number, block in enumerate(panel.blocks(size)):
+                result = PoolResult.from_entries(work, block, list(islice(entries, len(block))))
+                log.add(result.failures, block.ids)
+                yield slice(number * size, number * size + len(block)), block, result
+            next(entries, None)  # Lets the workers end in good order, to be used again.
+        log.report()
+
+    def _entries(self, panel: Panel, work: Work, label: str) -> Generator[Entries, None, None]:
+        known: deque[Entries] = deque()
+        batches = self._batches(panel, work, known)
+        if self.client is None:
+            results = on_this_machine(work, batches, len(panel), self.jobs)
+        else:
+            results = on_cluster(work, batches, self.client)
+        with closing(results), progress(label, len(panel)) as advance:
+            for row, computed in enumerate(entries for batch in results for entries in batch):
+                if computed and self.cache is not None:
+                    self.cache.add(panel.series(row), computed)
+                advance(1)
+                yield known.popleft() | computed
+
+    def _batches(self, panel: Panel, work: Work, known: deque[Entries]) -> Iterator[list[Request]]:
+        """Requests for what the cache lacks. What it has is added to `known`, series by series."""
+        batch: list[Request] = []
+        points = 0
+        for series in panel:
+            found = self.cache.read(series) if self.cache is not None else {}
+            known.append(found)
+            batch.append((series, [key for key in work.keys if key not in found]))
+            points += series.values.size + series.horizon
+            if points >= _BATCH_POINTS:
+                yield batch
+                batch, points = [], 0
+        if batch:
+            yield batch

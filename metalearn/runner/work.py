@@ -1,0 +1,86 @@
+"""The one expensive step: these series, these methods -> features, forecasts and failures."""
+
+import hashlib
+import time
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from metalearn.fingerprint import source_fingerprint
+from metalearn.isolation import caller_state_kept
+from metalearn.numerics.gaps import filled
+from metalearn.panel import Series
+from metalearn.pool.history import History
+from metalearn.pool.members import Member
+from metalearn.pool.task import Task
+from metalearn.runner.entries import encode
+
+Entries = dict[bytes, bytes]
+# A series, and the keys of the entries that it still lacks.
+Request = tuple[Series, Sequence[bytes]]
+
+
+@dataclass(frozen=True)
+class Work:
+    """What to compute for each series. No `engine` means no features."""
+
+    members: tuple[Member, ...] = ()
+    engine: str | None = None
+    seed: int = 0
+    keep_fitted: bool = False
+
+    @cached_property
+    def keys(self) -> list[bytes]:
+        """A key for each member's entry and then, if they are wanted, one for the features."""
+        texts = [f"{member.key} {self.seed}" for member in self.members]
+        if self.engine:
+            texts.append(self.engine + source_fingerprint("metalearn.features.compute"))
+        version = _preparation_version()
+        return [hashlib.sha256((text + version).encode()).digest()[:16] for text in texts]
+
+
+def compute(work: Work, requests: Sequence[Request]) -> list[Entries]:
+    """A pure function of each series. It is all that runs in a worker."""
+    with (
+        caller_state_kept(),
+        warnings.catch_warnings(action="ignore"),
+        np.errstate(all="ignore"),
+        _thread_pools().limit(limits=1),
+    ):
+        return [_entries(work, series, keys) if keys else {} for series, keys in requests]
+
+
+def _entries(work: Work, series: Series, wanted: Sequence[bytes]) -> Entries:
+    y = np.array(filled(series))
+    history = History(Task(y, series.season_length, max(series.horizon, 1), work.seed))
+    entries = {}
+    for key, member in zip(work.keys, work.members, strict=False):
+        if key in wanted and key not in entries:
+            started = time.thread_time()
+            outcome = history.run(member)
+            entries[key] = encode(outcome, time.thread_time() - started)
+    if work.engine and work.keys[-1] in wanted:
+        from metalearn.features.compute import compute_features
+
+        started = time.thread_time()
+        features = compute_features(y, series.season_length, work.engine)
+        seconds = time.thread_time() - started
+        entries[work.keys[-1]] = np.append(features, seconds).astype("<f8").tobytes()
+    return entries
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@cache
+def _preparation_version() -> str:
+    """Of the code between a series and a member. The table is left out: it grows harmlessly."""
+    modules = ("numerics.gaps", "numerics.stl", "runner.entries")
+    skipped = ("metalearn.pool.members",)
+    return "".join(source_fingerprint(f"metalearn.{module}", skipped) for module in modules)
