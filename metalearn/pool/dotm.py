@@ -1,0 +1,47 @@
+"""The dynamic optimised Theta model, on the seasonally adjusted series (Fiorucci et al. 2016).
+
+statsforecast has it, but takes 3 s to import, which is all that a short command may take. It
+also takes 1.8 ms on a yearly series, against 0.2 ms here.
+"""
+
+import math
+
+import numpy as np
+
+from metalearn.arrays import Floats
+from metalearn.numerics.classical import tested_seasons
+from metalearn.numerics.dynamic_theta import BURN_IN, fit_theta, run_theta
+from metalearn.pool.task import Forecast, Task
+
+MOST_POINTS = 5_000
+
+
+def forecast(task: Task) -> Forecast:
+    history, h = task.y[-MOST_POINTS:], task.horizon
+    seasons = tested_seasons(history, task.season_length)
+    y = seasons.remove(history)
+    n, x = y.size, np.array([y[0] / 2, 0.5, 0.5])
+    if n > BURN_IN + x.size:
+        fit_theta(y, x)
+    path = _path(y, x, np.zeros(h))
+    errors = (y - path[:n])[BURN_IN if n > 2 * BURN_IN else 1 :]
+    sd = math.sqrt(errors @ errors / max(errors.size - 1, 1)) * _spread(n, x, h)
+    path = seasons.restore(path, 0)
+    sd = seasons.restore(sd, n) if seasons.multiplicative else sd
+    theta = 1 / (1 - x[2]) if x[2] < 1 else math.inf
+    return Forecast(path[n:], sd, f"DOTM(alpha={x[1]:.2f}, theta={theta:.2g})", path[1:n])
+
+
+def _path(y: Floats, x: Floats, future_errors: Floats) -> Floats:
+    z = np.concatenate((y, future_errors))
+    out = np.empty(z.size)
+    run_theta(z, y.size, x, out)
+    return out
+
+
+def _spread(n: int, x: Floats, h: int) -> Floats:
+    """Standard errors in units of sigma, from the model's response to one error."""
+    impulse = np.zeros(h)
+    impulse[0] = 1.0
+    psi = _path(np.zeros(n), np.array([0.0, x[1], x[2]]), impulse)[n:] + impulse
+    return np.sqrt(np.cumsum(psi**2))
