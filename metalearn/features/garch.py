@@ -67,19 +67,19 @@ def _scoring_step(errors: Floats, h: Floats, b: float, damping: float) -> Floats
 
 @kernel
 def _maximise_likelihood(errors: Floats, theta: Floats, first: float) -> None:
-    """Improve `theta` in place by damped Fisher scoring, refusing steps that leave theta > 0.
+    """Improve `theta` in place by damped Fisher scoring.
 
-    So it halts at the first bound that it meets, as R's optimiser does.
+    No step cuts a parameter to less than a tenth, so all stay positive and one that is near zero
+    does not hold the others back.
     """
     h = _variances(errors, theta, first)
-    least, damping = _deviance(errors, h), 1.0
+    least, damping = _deviance(errors, h), 10.0
     for _ in range(_MAX_STEPS):
         trial = _scoring_step(errors, h, theta[2], damping)
         for i in range(3):
-            trial[i] += theta[i]
+            trial[i] = max(theta[i] + trial[i], 0.1 * theta[i])
         trial_h = _variances(errors, trial, first)
-        allowed = trial[0] > 0.0 and trial[1] > 0.0 and trial[2] > 0.0
-        gain = least - _deviance(errors, trial_h) if allowed else -1.0
+        gain = least - _deviance(errors, trial_h)
         if not gain >= 0.0:
             damping *= 4.0
             continue

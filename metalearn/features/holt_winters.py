@@ -44,7 +44,9 @@ def squared_errors(x: Floats, model: Floats, work: Floats) -> float:
 
 
 @kernel
-def _allowed(alpha: float, beta: float, gamma: float, phi: float, period: int, damped: bool) -> bool:
+def _allowed(
+    alpha: float, beta: float, gamma: float, phi: float, period: int, damped: bool
+) -> bool:
     """Whether the weights are within the bounds of R's `ets`, and the model is stable."""
     if not MIN_WEIGHT <= beta <= alpha <= MAX_WEIGHT:
         return False

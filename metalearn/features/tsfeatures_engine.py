@@ -1,5 +1,6 @@
-"""The same features from the tsfeatures package, which differs from R on about half of them."""
+"""The same features from the tsfeatures package, which differs from R on over a third of them."""
 
+import sys
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -47,4 +48,11 @@ def tsfeatures_features(x: Floats, period: int) -> dict[str, float]:
 def _functions() -> list[Callable[[Floats, int], dict[str, float]]]:
     with caller_state_kept():
         import tsfeatures
+
+        silenced = warnings.warn
+    # The package swaps in a mute `warn`, which the libraries that it then imports bind by name.
+    for module in list(sys.modules.values()):
+        names = getattr(module, "__dict__", {})
+        if names.get("warn") is silenced:
+            names["warn"] = warnings.warn
     return [getattr(tsfeatures, name) for name in _FUNCTIONS]
