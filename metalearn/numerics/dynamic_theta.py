@@ -1,6 +1,7 @@
-"""The recursions of the dynamic optimised Theta model (Fiorucci et al. 2016).
+"""The recursions of the optimised Theta models (Fiorucci et al. 2016).
 
-Its parameters are the initial level, alpha, and the trend's share 1 - 1 / theta.
+Their parameters are the initial level, alpha, and the trend's share 1 - 1 / theta. `line` is the
+intercept and slope of a fixed trend, or empty for the dynamic model, which keeps revising it.
 """
 
 import math
@@ -16,7 +17,7 @@ BURN_IN = 3
 
 
 @kernel
-def run_theta(z: Floats, n: int, x: Floats, out: Floats) -> None:
+def run_theta(z: Floats, n: int, x: Floats, line: Floats, out: Floats) -> None:
     """Write one-step forecasts to `out`. `z` holds `n` values, and then the errors that follow.
 
     After t points the forecast is l + share (A r^t + B (1 - r^(t + 1)) / alpha), where
@@ -25,6 +26,8 @@ def run_theta(z: Floats, n: int, x: Floats, out: Floats) -> None:
     level, alpha, share = x[0], x[1], x[2]
     mean, intercept, slope, decay = 0.0, 0.0, 0.0, 1.0
     for t in range(z.size):
+        if line.size:
+            intercept, slope = line[0], line[1]
         trend = intercept * decay + slope * (1.0 - decay * (1.0 - alpha)) / alpha
         out[t] = level + share * trend if t else z[0]
         value = z[t] if t < n else out[t] + z[t]
@@ -38,7 +41,7 @@ def run_theta(z: Floats, n: int, x: Floats, out: Floats) -> None:
 
 
 @kernel
-def fit_theta(y: Floats, x: Floats) -> None:
+def fit_theta(y: Floats, x: Floats, line: Floats) -> None:
     """Improve `x` in place by least squares, within 0.1 <= alpha <= 0.99 and theta >= 1."""
     lower, upper = np.empty(3), np.empty(3)
     lower[0], lower[1], lower[2] = -math.inf, 0.1, 0.0
@@ -46,7 +49,7 @@ def fit_theta(y: Floats, x: Floats) -> None:
     search = begin(x, lower, upper, y.size, math.inf)
     trial, residuals = search.trial, search.residuals
     while True:
-        run_theta(y, y.size, trial, residuals)
+        run_theta(y, y.size, trial, line, residuals)
         for t in range(y.size):
             residuals[t] = y[t] - residuals[t] if t >= BURN_IN else 0.0
         if not advance(search):

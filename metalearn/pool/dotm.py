@@ -11,37 +11,44 @@ import numpy as np
 from metalearn.arrays import Floats
 from metalearn.numerics.classical import tested_seasons
 from metalearn.numerics.dynamic_theta import BURN_IN, fit_theta, run_theta
+from metalearn.numerics.line import fit_line
 from metalearn.pool.task import Forecast, Task
 
 MOST_POINTS = 5_000
 
 
 def forecast(task: Task) -> Forecast:
+    return optimised_theta(task, dynamic=True)
+
+
+def optimised_theta(task: Task, *, dynamic: bool) -> Forecast:
     history, h = task.y[-MOST_POINTS:], task.horizon
     seasons = tested_seasons(history, task.season_length)
     y = seasons.remove(history)
     n, x = y.size, np.array([y[0] / 2, 0.5, 0.5])
+    line = np.array(() if dynamic else fit_line(y))
     if n > BURN_IN + x.size:
-        fit_theta(y, x)
-    path = _path(y, x, np.zeros(h))
+        fit_theta(y, x, line)
+    path = _path(y, x, line, np.zeros(h))
     errors = (y - path[:n])[BURN_IN if n > 2 * BURN_IN else 1 :]
-    sd = math.sqrt(errors @ errors / max(errors.size - 1, 1)) * _spread(n, x, h)
+    sd = math.sqrt(errors @ errors / max(errors.size - 1, 1)) * _spread(n, x, line, h)
     path = seasons.restore(path, 0)
     sd = seasons.restore(sd, n) if seasons.multiplicative else sd
     theta = 1 / (1 - x[2]) if x[2] < 1 else math.inf
-    return Forecast(path[n:], sd, f"DOTM(alpha={x[1]:.2f}, theta={theta:.2g})", path[1:n])
+    name = f"{'D' * dynamic}OTM(alpha={x[1]:.2f}, theta={theta:.2g})"
+    return Forecast(path[n:], sd, name, path[1:n])
 
 
-def _path(y: Floats, x: Floats, future_errors: Floats) -> Floats:
+def _path(y: Floats, x: Floats, line: Floats, future_errors: Floats) -> Floats:
     z = np.concatenate((y, future_errors))
     out = np.empty(z.size)
-    run_theta(z, y.size, x, out)
+    run_theta(z, y.size, x, line, out)
     return out
 
 
-def _spread(n: int, x: Floats, h: int) -> Floats:
+def _spread(n: int, x: Floats, line: Floats, h: int) -> Floats:
     """Standard errors in units of sigma, from the model's response to one error."""
     impulse = np.zeros(h)
     impulse[0] = 1.0
-    psi = _path(np.zeros(n), np.array([0.0, x[1], x[2]]), impulse)[n:] + impulse
+    psi = _path(np.zeros(n), np.array([0.0, x[1], x[2]]), 0 * line, impulse)[n:] + impulse
     return np.sqrt(np.cumsum(psi**2))
