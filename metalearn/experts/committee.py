@@ -1,0 +1,105 @@
+"""The component experts' forecasts, and every way to compose one of each into a whole expert."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Self
+
+import numpy as np
+
+from metalearn.arrays import Floats, Ints
+from metalearn.experts.combination import row_medians
+from metalearn.experts.decomposition import Components, compose, neutral_irregular, neutral_season
+from metalearn.experts.plan import Plan
+from metalearn.experts.roster import (
+    IRREGULAR_NAMES,
+    SEASON_NAMES,
+    TREND_NAMES,
+    irregular_experts,
+    season_experts,
+    trend_experts,
+)
+from metalearn.experts.tools import TOOLS
+
+# How much of the trend and of the irregular part an expert sees, which bounds its cost.
+MEMORY = 600
+
+
+@dataclass(frozen=True)
+class Committee:
+    """Each part is cells by experts. One that the series lacks is a single neutral column."""
+
+    model: str
+    trend: Floats
+    season: Floats
+    irregular: Floats
+    names: tuple[Sequence[str], ...]
+    truths: tuple[Floats | None, ...]  # The series that each part forecasts, if there is one.
+
+    @classmethod
+    def thesis(cls, parts: Components, plan: Plan, seed: int) -> Self:
+        """The 40 x 2 x 30 experts."""
+        unseen = _unseen(parts, plan)
+        trend = trend_experts(parts.trend[unseen:], plan.without(unseen), seed)
+        names: list[Sequence[str]] = [TREND_NAMES]
+        season = np.full((1, plan.starts[-1]), neutral_season(parts.model))
+        if parts.season is not None and parts.detrended is not None:
+            season = season_experts(parts.season, parts.detrended, parts.window, plan)
+            names.append(SEASON_NAMES)
+        neutral = neutral_irregular(parts.model)
+        irregular = np.full((1, plan.starts[-1]), neutral)
+        for x in parts.irregulars:
+            rows = irregular_experts(x[unseen:] - neutral, plan.without(unseen), seed)
+            irregular = irregular + rows
+        names += [IRREGULAR_NAMES] * bool(parts.irregulars)
+        truths = parts.trend, parts.season, parts.irregular
+        return cls(parts.model, trend.T, season.T, irregular.T, tuple(names), truths)
+
+    @classmethod
+    def tools(
+        cls, parts: Components, plan: Plan, seed: int, tools: Sequence[str], lag: int
+    ) -> Self:
+        """An expert for each tool, which forecasts every component. `lag` is the trend's."""
+        rows = [_by_tool(name, parts, plan, seed, lag) for name in tools]
+        nothing = np.zeros((plan.starts[-1], 1))
+        truths = parts.composed(), None, None
+        return cls("additive", np.column_stack(rows), nothing, nothing, (tools,), truths)
+
+    @property
+    def parts(self) -> tuple[Floats, Floats, Floats]:
+        return self.trend, self.season, self.irregular
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.trend.shape[1], self.season.shape[1], self.irregular.shape[1]
+
+    @property
+    def labels(self) -> list[str]:
+        return [", ".join(names) for names in product(*self.names)]
+
+    def matrix(self, cells: Ints) -> Floats:
+        """Some cells by all whole experts. The irregular part's expert changes fastest."""
+        trend, season = self.trend[cells, :, None, None], self.season[cells, None, :, None]
+        whole = compose(self.model, trend, season, self.irregular[cells, None, None, :])
+        return whole.reshape(cells.size, -1)
+
+    def consensus(self) -> Floats:
+        """Each part's median, composed: near the median of all, at a fraction of the cost."""
+        return compose(self.model, *map(row_medians, self.parts))
+
+
+def _unseen(parts: Components, plan: Plan) -> int:
+    return max(min(parts.trend.size - MEMORY, int(plan.origins[0]) - 1), parts.window - 1)
+
+
+def _by_tool(name: str, parts: Components, plan: Plan, seed: int, lag: int) -> Floats:
+    def forecast(x: Floats, lag: int) -> Floats:
+        unseen = _unseen(parts, plan) if lag <= 1 else 0
+        return TOOLS[name](x[unseen:], lag, plan.without(unseen), seed)
+
+    season = np.array(neutral_season(parts.model))
+    if parts.season is not None:
+        season = forecast(parts.season, parts.window)
+    neutral = neutral_irregular(parts.model)
+    irregular = sum((forecast(x - neutral, 0) for x in parts.irregulars), np.array(neutral))
+    return compose(parts.model, forecast(parts.trend, lag), season, irregular)

@@ -1,0 +1,110 @@
+"""The error measures of the thesis's section 2.3.
+
+Each takes the actual values and a forecast. Given a matrix of forecasts, with a column for each
+expert, it returns a figure for each.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from metalearn.arrays import Floats
+from metalearn.errors import InputError
+from metalearn.experts.inputs import checked_array, checked_choice, checked_series
+from metalearn.metrics import smape
+
+_SHAPES = {1: "one series", 2: "a matrix with a column for each expert"}
+# Armstrong and Collopy (1992) trim relative errors so, which also settles a benchmark's zero error.
+_RAE_LIMITS = 0.01, 10.0
+
+
+def mse(actual: ArrayLike, forecast: ArrayLike) -> Floats:
+    y, f = _paired(actual, forecast)
+    return np.mean((f - y) ** 2, axis=-1)
+
+
+def rmse(actual: ArrayLike, forecast: ArrayLike) -> Floats:
+    return np.sqrt(mse(actual, forecast))
+
+
+def nmse(actual: ArrayLike, forecast: ArrayLike) -> Floats:
+    """The mean squared error over the variance of the actual values."""
+    y = checked_series(actual, "actual")
+    if np.ptp(y) == 0:
+        raise InputError("actual is constant, so NMSE has no variance to divide by. Use mse.")
+    return mse(y, forecast) / y.var()
+
+
+def mad(actual: ArrayLike, forecast: ArrayLike) -> Floats:
+    """The mean absolute deviation from the actual values."""
+    y, f = _paired(actual, forecast)
+    return np.mean(np.abs(f - y), axis=-1)
+
+
+def mape(actual: ArrayLike, forecast: ArrayLike) -> Floats:
+    return np.mean(_percentages(actual, forecast), axis=-1)
+
+
+def mdape(actual: ArrayLike, forecast: ArrayLike) -> Floats:
+    """The median absolute percentage error."""
+    return np.median(_percentages(actual, forecast), axis=-1)
+
+
+def uape(actual: ArrayLike, forecast: ArrayLike) -> Floats:
+    """The unbiased absolute percentage error, better known as sMAPE."""
+    return smape(*_paired(actual, forecast))
+
+
+def rae(
+    actual: ArrayLike,
+    forecast: ArrayLike,
+    *,
+    benchmark: ArrayLike | None = None,
+    summary: str = "geometric",
+) -> Floats:
+    """Absolute errors over a benchmark's, held within 0.01 and 10: GMRAE, AMRAE or MdRAE.
+
+    `summary` is "geometric", "mean" or "median". The default benchmark is the random walk, which
+    has no forecast of the first point, so that point is left out.
+    """
+    checked_choice(summary, "summary", ("geometric", "mean", "median"))
+    y, f = _paired(actual, forecast, least=2 if benchmark is None else 1)
+    if benchmark is None:
+        errors, base = np.abs(f - y)[..., 1:], np.abs(np.diff(y))
+    else:
+        other = _paired(y, checked_series(benchmark, "benchmark"), name="benchmark")[1]
+        errors, base = np.abs(f - y), np.abs(other - y)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = np.clip(np.where(errors == base, 1.0, errors / base), *_RAE_LIMITS)
+    if summary == "geometric":
+        return np.exp(np.log(ratios).mean(axis=-1))
+    return ratios.mean(axis=-1) if summary == "mean" else np.median(ratios, axis=-1)
+
+
+def dvs(actual: ArrayLike, forecast: ArrayLike) -> Floats:
+    """Direction variation symmetry: the share of steps at which both move the same way."""
+    y, f = _paired(actual, forecast, least=2)
+    return np.mean(np.sign(np.diff(y)) * np.sign(np.diff(f)) > 0, axis=-1)
+
+
+def _percentages(actual: ArrayLike, forecast: ArrayLike) -> Floats:
+    y, f = _paired(actual, forecast)
+    if not y.all():
+        raise InputError(
+            f"actual is zero at row {np.abs(y).argmin()}, where a percentage error has no "
+            "meaning. Use mad or uape."
+        )
+    return 100 * np.abs((f - y) / y)
+
+
+def _paired(
+    actual: ArrayLike, forecast: ArrayLike, *, least: int = 1, name: str = "forecast"
+) -> tuple[Floats, Floats]:
+    """Both, with the points on the last axis."""
+    y, f = checked_series(actual, "actual"), checked_array(forecast, name, _SHAPES)
+    if len(f) != y.size:
+        raise InputError(
+            f"{name} has {len(f):,} rows, but actual has {y.size:,} points. Give a row for each."
+        )
+    if y.size < least:
+        raise InputError("This measure looks at changes, so it needs two points or more.")
+    return y, f.T
