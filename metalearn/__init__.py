@@ -8,29 +8,52 @@ from metalearn.isolation import caller_state_kept
 from metalearn.version import __version__
 
 if TYPE_CHECKING:
-    from metalearn.api import extract_features, forecast, load, pool_forecasts
+    from metalearn.api import extract_features, forecast, load, pool_details, pool_forecasts
+    from metalearn.estimators.experts import DecompositionExperts
     from metalearn.estimators.fforma import FFORMA
+    from metalearn.estimators.optimum import OptimumCombination
+    from metalearn.estimators.partitioned import forecast_partitions
+    from metalearn.estimators.scum import SCUM
+    from metalearn.estimators.training_set import TrainingSet
+    from metalearn.estimators.weighted import WeightedEnsemble
+    from metalearn.evaluation.backtest import backtest
     from metalearn.io.reading import read_series
 
 # Each is imported on first use, which keeps `import metalearn` and `--help` instant.
 _HOMES = {
+    "DecompositionExperts": "estimators.experts",
     "FFORMA": "estimators.fforma",
+    "OptimumCombination": "estimators.optimum",
+    "SCUM": "estimators.scum",
+    "TrainingSet": "estimators.training_set",
+    "WeightedEnsemble": "estimators.weighted",
+    "backtest": "evaluation.backtest",
     "extract_features": "api",
     "forecast": "api",
+    "forecast_partitions": "estimators.partitioned",
     "load": "api",
+    "pool_details": "api",
     "pool_forecasts": "api",
     "read_series": "io.reading",
 }
 
 __all__ = [
     "FFORMA",
+    "SCUM",
+    "DecompositionExperts",
     "InputError",
     "MetalearnWarning",
     "MethodError",
+    "OptimumCombination",
+    "TrainingSet",
+    "WeightedEnsemble",
     "__version__",
+    "backtest",
     "extract_features",
     "forecast",
+    "forecast_partitions",
     "load",
+    "pool_details",
     "pool_forecasts",
     "read_series",
 ]

@@ -3,7 +3,8 @@
 import logging
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection
+from itertools import islice
 
 logger = logging.getLogger("metalearn")
 
@@ -31,7 +32,7 @@ def note(message: str) -> None:
     warnings.warn(message, MetalearnWarning, stacklevel=depth)
 
 
-def name_some(items: Sequence[object], most: int = 5) -> str:
+def name_some(items: Collection[object], most: int = 5) -> str:
     """Quote the first few items for a message, and count the rest."""
-    shown = ", ".join(repr(str(item)) for item in items[:most])
+    shown = ", ".join(repr(str(item)) for item in islice(items, most))
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"

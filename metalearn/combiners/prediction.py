@@ -8,6 +8,8 @@ from typing import Self
 import numpy as np
 
 from metalearn.arrays import Bools, Floats
+from metalearn.numerics.quantiles import TAIL_Z, at_levels
+from metalearn.runner.result import PoolResult
 
 
 def normal_quantiles(levels: Sequence[float]) -> Floats:
@@ -44,6 +46,23 @@ class Prediction:
     def normal(cls, point: Floats, sd: Floats, levels: Sequence[float]) -> Self:
         radius = normal_quantiles(levels)[:, None, None] * sd
         return cls(point, point - radius, point + radius)
+
+    @classmethod
+    def of_member(cls, result: PoolResult, column: int, levels: Sequence[float]) -> Self:
+        """One member's own forecast, with its quantiles if it gives any, and else normal bounds."""
+        point = result.mean[:, column]
+        if column not in result.reach:
+            return cls.normal(point, result.sd[:, column], levels)
+        normal = TAIL_Z[:, None] * result.sd[:, [column]]
+        tails = np.where(np.isnan(result.reach[column]), normal, result.reach[column])
+        return cls.from_tails(point, tails.transpose(1, 0, 2), levels)
+
+    @classmethod
+    def from_tails(cls, point: Floats, tails: Floats, levels: Sequence[float]) -> Self:
+        """From the distances to the four quantiles of `TAIL_Z`, tail by series by step."""
+        z = normal_quantiles(levels)
+        below, above = at_levels(tails[1], tails[0], z), at_levels(tails[2], tails[3], z)
+        return cls(point, point - below, point + above)
 
     def place(self, part: Self, rows: slice) -> None:
         """Write in the prediction for a block of the series."""

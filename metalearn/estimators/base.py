@@ -1,5 +1,6 @@
 """What every system shares: frames in, a panel to the combiner, frames out."""
 
+import copy
 import inspect
 import reprlib
 from collections.abc import Sequence
@@ -74,6 +75,11 @@ class Forecaster(BaseEstimator):
         """scikit-learn reads the last signature alone, which would miss what `**core` passes on."""
         systems = (kind for kind in cls.__mro__ if issubclass(kind, Forecaster))
         return sorted({name for kind in systems for name in _defaults(kind)})
+
+    def __sklearn_clone__(self) -> Self:
+        """A Dask client is a connection, to be shared and not copied."""
+        settings = self.get_params(deep=False) | {"client": None}
+        return type(self)(**copy.deepcopy(settings) | {"client": self.client})
 
     def __repr__(self, N_CHAR_MAX: int = 700) -> str:
         """The settings that differ from their defaults."""

@@ -5,6 +5,7 @@ from typing import Any
 
 from metalearn.combiners.prediction import Prediction
 from metalearn.estimators.base import Forecaster
+from metalearn.estimators.details import note_inapplicable
 from metalearn.io.arguments import PerSeries
 from metalearn.panel import Panel
 from metalearn.pool.members import resolve_pool
@@ -13,7 +14,7 @@ from metalearn.runner.work import Work
 
 
 class SingleMethod(Forecaster):
-    """`method` is a method's name or a statsforecast model. Its intervals are normal."""
+    """`method` is a method's name or a statsforecast model."""
 
     def __init__(
         self,
@@ -30,5 +31,7 @@ class SingleMethod(Forecaster):
         return resolve_pool([self.method])[0].name
 
     def _forecast(self, panel: Panel, runner: Runner, levels: Sequence[float]) -> Prediction:
-        result = runner.run(panel, Work(resolve_pool([self.method]), seed=self._seed))
-        return Prediction.normal(result.mean[:, 0], result.sd[:, 0], levels)
+        work = Work(resolve_pool([self.method]), seed=self._seed)
+        result = runner.run(panel, work)
+        note_inapplicable(panel, work, result.usable)
+        return Prediction.of_member(result, 0, levels)

@@ -6,7 +6,7 @@ from typing import Any
 from metalearn.errors import InputError
 from metalearn.estimators.base import Forecaster
 from metalearn.estimators.single import SingleMethod
-from metalearn.pool.table import METHODS
+from metalearn.pool.members import METHOD_NAMES
 
 # Each class lives in the module of its name, in this package.
 SYSTEMS = {
@@ -26,6 +26,7 @@ def make_forecaster(method: Any, **settings: Any) -> Forecaster:
     if name in SYSTEMS:
         module = importlib.import_module(f"metalearn.estimators.{name}")
         return getattr(module, SYSTEMS[name])(**settings)
-    if name not in METHODS:
-        raise InputError(f"Unknown method {method!r}. Choose from: {', '.join(SYSTEMS | METHODS)}.")
+    if name not in METHOD_NAMES:
+        known = ", ".join((*SYSTEMS, *METHOD_NAMES))
+        raise InputError(f"Unknown method {method!r}. Choose from: {known}.")
     return SingleMethod(method=name, **settings)

@@ -3,13 +3,12 @@
 import numpy as np
 
 from metalearn.arrays import Floats
-from metalearn.errors import InputError
 from metalearn.features.correlation import correlation_features
 from metalearn.features.decomposition import decomposition_features
 from metalearn.features.entropy import entropy_features
 from metalearn.features.heterogeneity import heterogeneity_features
 from metalearn.features.long_memory import long_memory_features
-from metalearn.features.names import ENGINES, FEATURE_NAMES
+from metalearn.features.names import FEATURE_NAMES, check_engine
 from metalearn.features.nonlinearity import nonlinearity_features
 from metalearn.features.scaling import standardised
 from metalearn.features.shape import shape_features
@@ -43,8 +42,7 @@ def compute_features(y: Floats, season_length: int, engine: str = "native") -> F
     They do not depend on the series' units. Each is finite and fits a float32; one that is
     undefined is 0. `features/README.md` in the repository is the catalogue.
     """
-    if engine not in ENGINES:
-        raise InputError(f"Unknown feature engine {engine!r}. Choose from: {', '.join(ENGINES)}.")
+    check_engine(engine)
     period = int(season_length)
     found: dict[str, float] = {}
     with np.errstate(all="ignore"):

@@ -1,5 +1,7 @@
 """The names of the features and of the engines that compute them. Cheap to import."""
 
+from metalearn.errors import InputError
+
 ENGINES = ("native", "tsfeatures")
 
 FEATURE_NAMES = (
@@ -46,3 +48,8 @@ FEATURE_NAMES = (
     "unitroot_pp",
     "series_length",
 )
+
+
+def check_engine(engine: object) -> None:
+    if engine not in ENGINES:
+        raise InputError(f"Unknown feature engine {engine!r}. Choose from: {', '.join(ENGINES)}.")

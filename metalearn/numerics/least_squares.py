@@ -69,7 +69,7 @@ def deviance(search: Search) -> float:
 
 @kernel
 def advance(search: Search) -> bool:
-    """Take in the residuals at `trial`, and move `trial` on. False means that the search is over."""
+    """Take in the residuals at `trial`, and move `trial` on. False means the search is over."""
     trial, best, status = search.trial, search.best, search.status
     residuals, jacobian = search.residuals, search.jacobian
     size, column = best.size, int(status[_COLUMN])

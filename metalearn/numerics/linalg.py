@@ -1,4 +1,4 @@
-"""Small dense linear algebra for use inside kernels, where a LAPACK call costs more than the sum."""
+"""Small dense linear algebra for kernels, where a LAPACK call costs more than the sum."""
 
 import math
 

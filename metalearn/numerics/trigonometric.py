@@ -58,7 +58,7 @@ def run(
     """Filter the first `known` points of `z`; write the rest, as driven by the given `errors`.
 
     z_t = l + phi b + sum_j s_j + d_t, where d_t is ARMA in e_t. Then l <- l + phi b + alpha d,
-    b <- phi b + beta d, and each pair (s_j, s*_j) turns by its angle and gains (gamma_1, gamma_2) d.
+    b <- phi b + beta d, and each pair (s_j, s*_j) rotates and gains (gamma_1, gamma_2) d.
     """
     alpha, beta, phi, gamma_1, gamma_2 = _weights(x, form, work)
     level, slope, season = state[0], state[1], 0.0

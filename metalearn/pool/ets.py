@@ -78,21 +78,21 @@ def best_fit(y: Floats, forms: list[Form]) -> Fit:
     return best
 
 
-def _initial_states(y: Floats, season: int, m: int) -> tuple[float, float, list[float]]:
-    """A line through the first adjusted points, and the classical seasons."""
+def _initial_states(y: Floats, season: int, m: int) -> tuple[float, float, float, list[float]]:
+    """The mean, intercept and slope of the first adjusted points, and the classical seasons."""
     multiplicative = season == MULTIPLICATIVE
     seasons = classical_seasons(y, m, multiplicative=multiplicative) if season else NO_SEASONS
     head = seasons.remove(y[: max(10, 2 * m)])
-    intercept, slope = fit_line(head)
-    return intercept + slope * (head.size + 1) / 2, slope, seasons.indices[:-1].tolist()
+    return float(head.sum()) / head.size, *fit_line(head), seasons.indices[:-1].tolist()
 
 
-def _start(form: Form, level: float, slope: float, seasons: list[float]) -> Floats:
+def _start(
+    form: Form, level: float, intercept: float, slope: float, seasons: list[float]
+) -> Floats:
     weights = [0.2] + [0.1] * bool(form.trend) + [0.05] * bool(form.season)
     weights += [0.97] * (form.trend == DAMPED)
     if not form.trend:
         return np.array([*weights, level, *seasons])
-    intercept = level - slope * (max(10, 2 * form.season_length) + 1) / 2
     if form.error == MULTIPLICATIVE and intercept + slope <= 0:
         intercept, slope = level, 0.0
     return np.array([*weights, intercept, slope, *seasons])

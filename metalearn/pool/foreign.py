@@ -68,7 +68,7 @@ class Foreign:
 
     @classmethod
     def restore(cls, record: Mapping[str, Any], supplied: Iterable[Any]) -> Self:
-        """Only statsforecast's classes are built from a file, so that loading runs no other code."""
+        """Only statsforecast's classes are built from a file, so loading runs no other code."""
         for member in map(cls, supplied):
             if member.name == record["name"]:
                 return member

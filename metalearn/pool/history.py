@@ -1,6 +1,7 @@
 """Running members on one series so that each gives a usable forecast, whatever happens."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 from metalearn.arrays import Floats
 from metalearn.pool import snaive
 from metalearn.pool.members import Member
-from metalearn.pool.patterns import exact_continuation
+from metalearn.pool.patterns import exact_continuation, without_old_spike
 from metalearn.pool.task import Forecast, NotApplicable, Task
 
 # A forecast may leave the range of the history by this many times that range, plus twice the
@@ -37,7 +38,8 @@ class History:
             return Outcome(Forecast(self._exact, zeros, "exact pattern", self.task.y))
         try:
             if member.scaled:
-                forecast = _rescaled(member.forecast(self.scaled), self._unit)
+                task, unit = self._scaled
+                forecast = _rescaled(member.forecast(task), unit)
             else:
                 forecast = member.forecast(self.task)
         except NotApplicable:
@@ -52,18 +54,18 @@ class History:
         return Outcome(forecast, self._continues(forecast))
 
     @cached_property
-    def scaled(self) -> Task:
+    def _scaled(self) -> tuple[Task, float]:
         """The task in units of the largest value, rounded far below the series' own variation.
 
         Rounding removes the last bits, in which the same series in other units differs.
         """
-        task = self.task
-        variation = max(self._most / self._unit - self._least / self._unit, 1e-4)
+        y = without_old_spike(self.task.y, self.task.season_length)
+        unit = float(np.abs(y).max())
+        y = y / unit
         # The odd factor keeps round ratios, such as a half, away from a change of precision.
-        grid = 2.0 ** (_SIGNIFICANT_BITS - math.floor(math.log2(1.2345 * variation)))
-        mantissas, exponents = np.frexp(task.y / self._unit)
-        y = np.ldexp(np.rint(mantissas * grid) / grid, exponents)
-        return Task(y, task.season_length, task.horizon, task.seed)
+        grid = 2.0 ** (_SIGNIFICANT_BITS - math.floor(math.log2(1.2345 * max(np.ptp(y), 1e-4))))
+        mantissas, exponents = np.frexp(y)
+        return replace(self.task, y=np.ldexp(np.rint(mantissas * grid) / grid, exponents)), unit
 
     @cached_property
     def _fallback(self) -> Forecast:

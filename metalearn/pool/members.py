@@ -13,6 +13,10 @@ from metalearn.pool.foreign import Foreign
 from metalearn.pool.table import METHODS, POOLS, SCALED
 from metalearn.pool.task import Forecast, Task
 
+# The one name that is not in the table, as it stands for weights and not for code alone.
+NETWORK = "network"
+METHOD_NAMES = (*METHODS, NETWORK)
+
 
 @runtime_checkable
 class Member(Protocol):
@@ -44,7 +48,9 @@ class Method:
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
-            raise InputError(f"Unknown method {self.method!r}. Choose from: {', '.join(METHODS)}.")
+            raise InputError(
+                f"Unknown method {self.method!r}. Choose from: {', '.join(METHOD_NAMES)}."
+            )
 
     @property
     def name(self) -> str:
@@ -70,10 +76,10 @@ class Method:
 def resolve_pool(pool: Any) -> tuple[Member, ...]:
     """The members of a named pool, or of a list of method names and model objects."""
     if isinstance(pool, str):
-        if pool not in POOLS and pool not in METHODS:
+        if pool not in POOLS and pool not in METHOD_NAMES:
             raise InputError(
                 f"Unknown pool {pool!r}. Give {' or '.join(map(repr, POOLS))}, or a list of "
-                f"statsforecast models and of these names: {', '.join(METHODS)}."
+                f"statsforecast models and of these names: {', '.join(METHOD_NAMES)}."
             )
         pool = POOLS.get(pool, [pool])
     members = tuple(map(_member, pool)) if isinstance(pool, Iterable) else (_member(pool),)
@@ -87,12 +93,7 @@ def resolve_pool(pool: Any) -> tuple[Member, ...]:
 
 def _member(item: Any) -> Member:
     if isinstance(item, str):
+        if item == NETWORK:
+            return importlib.import_module("metalearn.pool.network").shipped_network()
         return Method(item)
     return item if isinstance(item, Member) and not isinstance(item, type) else Foreign(item)
-
-
-def restore_member(record: Mapping[str, Any], supplied: Iterable[Any] = ()) -> Member:
-    """Rebuild a stored member. One of a class that we do not know must be among `supplied`."""
-    if "method" in record:
-        return Method(record["method"], dict(record["settings"]), str(record["name"]))
-    return Foreign.restore(record, supplied)

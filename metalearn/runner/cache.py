@@ -6,7 +6,6 @@ import struct
 import tempfile
 import zlib
 from pathlib import Path
-from typing import Protocol
 
 from metalearn.atomic import atomic_path
 from metalearn.errors import InputError
@@ -15,28 +14,39 @@ from metalearn.runner.work import Entries
 
 # An entry's key, its size, and a checksum of the series' name, the key and the entry.
 _HEAD = struct.Struct("<16sII")
+_SOLE_KEY = bytes(16)
 
 
-class Cache(Protocol):
-    def read(self, series: Series) -> Entries: ...
-
-    def add(self, series: Series, entries: Entries) -> None: ...
-
-
-class MemoryCache:
-    """Shares work within one call, such as between the systems of a backtest."""
+class Cache:
+    """Holds entries under names. This one is in memory, to share work within one call."""
 
     def __init__(self) -> None:
         self._entries: dict[str, Entries] = {}
 
     def read(self, series: Series) -> Entries:
-        return dict(self._entries.get(_name(series), {}))
+        return self._read(_name(series))
 
     def add(self, series: Series, entries: Entries) -> None:
-        self._entries.setdefault(_name(series), {}).update(entries)
+        self._add(_name(series), entries)
+
+    def recall(self, name: str) -> bytes | None:
+        """What `remember` kept under a name of hexadecimal digits."""
+        return self._read(name).get(_SOLE_KEY)
+
+    def remember(self, name: str, value: bytes) -> None:
+        self._add(name, {_SOLE_KEY: value})
+
+    def _read(self, name: str) -> Entries:
+        return dict(self._entries.get(name, {}))
+
+    def _add(self, name: str, entries: Entries) -> None:
+        self._entries.setdefault(name, {}).update(entries)
 
 
-class FolderCache:
+MemoryCache = Cache
+
+
+class FolderCache(Cache):
     """A file for each series, replaced whole, so that runs may share the folder or be killed.
 
     If two runs write one series at the same instant, an entry may be lost, and is computed again.
@@ -51,9 +61,8 @@ class FolderCache:
             reason = getattr(error, "strerror", None) or error
             raise InputError(f"Cannot keep a cache in {str(folder)!r}: {reason}.") from None
 
-    def read(self, series: Series) -> Entries:
+    def _read(self, name: str) -> Entries:
         """The entries that are whole. A damaged one is as good as absent."""
-        name = _name(series)
         try:
             data = self._path(name).read_bytes()
         except OSError:
@@ -67,11 +76,10 @@ class FolderCache:
                 entries[key] = entry
         return entries
 
-    def add(self, series: Series, entries: Entries) -> None:
-        name = _name(series)
+    def _add(self, name: str, entries: Entries) -> None:
         records = [
             _HEAD.pack(key, len(entry), _checksum(name, key, entry)) + entry
-            for key, entry in (self.read(series) | entries).items()
+            for key, entry in (self._read(name) | entries).items()
         ]
         with atomic_path(self._path(name)) as draft:
             draft.parent.mkdir(parents=True, exist_ok=True)

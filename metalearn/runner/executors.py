@@ -50,7 +50,7 @@ def warm_up(work: Work) -> None:
         foreign = {key for key, member in pairs if isinstance(member, Foreign)}
         keys = [key for key in keys if key not in foreign]
         with compilation_announced():
-            compute(work, [(Series(y, m, 2), keys) for m in (4, 1)])
+            compute(work, [(Series(y[:n], m, 2), keys) for n, m in ((40, 4), (40, 1), (7, 1))])
         _warm.update(work.keys)
 
 

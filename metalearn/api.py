@@ -1,0 +1,149 @@
+"""The library's one-call functions."""
+
+import os
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from metalearn.archive import damage_reported, read_archive, require
+from metalearn.combiners.prediction import Prediction
+from metalearn.errors import InputError
+from metalearn.estimators.arguments import Folder, Level, checked_levels, checked_seed, make_runner
+from metalearn.estimators.details import details_frame, note_inapplicable
+from metalearn.features.names import FEATURE_NAMES, check_engine
+from metalearn.io.arguments import PerSeries
+from metalearn.io.frames import to_panel
+from metalearn.isolation import caller_state_kept
+from metalearn.pool.members import resolve_pool
+from metalearn.runner.work import Work
+
+if TYPE_CHECKING:
+    from metalearn.estimators.base import Forecaster
+
+# Settings that no shipped model has, so that asking for one means training on the data given.
+_NEED_TRAINING = ("pool", "n_trials", "time_budget")
+
+
+@caller_state_kept()
+def forecast(
+    df: Any, *, h: PerSeries, level: Level = None, method: Any = "fforma", **settings: Any
+) -> Any:
+    """Forecast every series of a long frame, with an interval at each level.
+
+    By default the shipped FFORMA model does it, with no training. `method` may also name another
+    system ("scum", "weighted", "optimum", "experts") or a single method, or be a statsforecast
+    model. `settings` go to the system's class: `season_length`, `n_jobs`, `preset` and so on.
+    """
+    checked_levels(level)
+    return ready_forecaster(df, method, h=h, **settings).predict(df, level=level)
+
+
+def ready_forecaster(df: Any, method: Any, **settings: Any) -> "Forecaster":
+    """The forecaster that `forecast` uses: trained on `df` only if no shipped model will do."""
+    from metalearn.estimators.table import make_forecaster
+
+    forecaster = make_forecaster(method, **settings)
+    if not hasattr(forecaster, "pretrained"):
+        return forecaster
+    if any(map(settings.get, _NEED_TRAINING)) or settings.get("engine", "native") != "native":
+        return forecaster.fit(df)
+    return forecaster.pretrained(**settings)
+
+
+@caller_state_kept()
+def load(path: str | os.PathLike[str], *, members: Iterable[Any] = ()) -> Any:
+    """Open a saved `FFORMA` model or `TrainingSet`. No code in the file is run.
+
+    A file rebuilds our methods and statsforecast's. Pass any other model of its pool in `members`.
+    """
+    from metalearn.combiners import fforma_file
+    from metalearn.estimators import fforma, training_set
+
+    archive = read_archive(path)
+    with damage_reported(path):
+        if archive.kind == training_set.KIND:
+            return training_set.TrainingSet.from_archive(archive, members)
+        require(archive.kind == fforma_file.KIND, "it holds something unknown")
+        return fforma.FFORMA.from_archive(archive, members)
+
+
+@caller_state_kept()
+def extract_features(
+    df: Any,
+    *,
+    season_length: PerSeries | None = None,
+    engine: str = "native",
+    n_jobs: int | None = None,
+    cache_dir: Folder = None,
+    client: Any = None,
+    **reading: Any,
+) -> Any:
+    """The 42 features of each series. One that is undefined is 0.
+
+    Here and below, `reading` is any of `id_col`, `time_col`, `target_col`, `fill` and `aggregate`.
+    """
+    check_engine(engine)
+    runner = make_runner(n_jobs, cache_dir, client)
+    panel, layout = to_panel(df, season_length=season_length, **reading)
+    features = runner.run(panel, Work(engine=engine), "Computing features").features
+    return layout.series_frame(panel, dict(zip(FEATURE_NAMES, features.T, strict=True)))
+
+
+@caller_state_kept()
+def pool_forecasts(
+    df: Any,
+    *,
+    h: PerSeries,
+    season_length: PerSeries | None = None,
+    pool: Any = "paper",
+    level: Level = None,
+    nonnegative: bool = False,
+    strict: bool = False,
+    random_state: int | None = 0,
+    n_jobs: int | None = None,
+    cache_dir: Folder = None,
+    client: Any = None,
+    **reading: Any,
+) -> Any:
+    """Each method's own forecast, as the combiners get it: with no floor at zero unless asked."""
+    levels, work = checked_levels(level), _pool_work(pool, h, random_state)
+    runner = make_runner(n_jobs, cache_dir, client, strict)
+    panel, layout = to_panel(df, h=h, season_length=season_length, **reading)
+    floored = (panel.minima >= 0) & nonnegative
+    predictions = [Prediction.empty(len(panel), panel.max_horizon, levels) for _ in work.members]
+    usable = np.empty((len(panel), len(work.members)), dtype=bool)
+    for rows, _, result in runner.stream(panel, work):
+        usable[rows] = result.usable
+        for column, prediction in enumerate(predictions):
+            prediction.place(Prediction.of_member(result, column, levels), rows)
+    note_inapplicable(panel, work, usable)
+    columns: dict[str, Any] = {}
+    for member, prediction in zip(work.members, predictions, strict=True):
+        columns |= prediction.finish(floored).columns(member.name, levels)
+    return layout.step_frame(panel, columns)
+
+
+@caller_state_kept()
+def pool_details(
+    df: Any,
+    *,
+    h: PerSeries,
+    season_length: PerSeries | None = None,
+    pool: Any = "paper",
+    random_state: int | None = 0,
+    n_jobs: int | None = None,
+    cache_dir: Folder = None,
+    client: Any = None,
+    **reading: Any,
+) -> Any:
+    """The model that each method chose for each series, or why it failed."""
+    work, runner = _pool_work(pool, h, random_state), make_runner(n_jobs, cache_dir, client)
+    panel, layout = to_panel(df, h=h, season_length=season_length, **reading)
+    return layout.convert(details_frame(panel, layout, work, runner))
+
+
+def _pool_work(pool: Any, h: PerSeries | None, random_state: int | None) -> Work:
+    if h is None:
+        raise InputError("Say how many steps to forecast, with h=.")
+    return Work(resolve_pool(pool), seed=checked_seed(random_state))

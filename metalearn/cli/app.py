@@ -1,0 +1,44 @@
+"""The commands, gathered into one program."""
+
+from typing import Annotated
+
+import typer
+
+from metalearn.cli.backtest import backtest
+from metalearn.cli.explain import explain
+from metalearn.cli.features import features
+from metalearn.cli.forecast import forecast
+from metalearn.cli.reading import with_reading_options
+from metalearn.cli.train import train
+from metalearn.version import __version__
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"metalearn {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def metalearn(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Forecast many time series at once.
+
+    Data goes to standard output as CSV unless -o is given; notes go to standard error.
+    """
+
+
+for command in (forecast, train, backtest, features, explain):
+    app.command(no_args_is_help=command is not explain)(with_reading_options(command))

@@ -1,0 +1,100 @@
+"""`metalearn forecast`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from metalearn.cli import options
+from metalearn.cli.options import given, option
+from metalearn.errors import InputError
+
+if TYPE_CHECKING:
+    from metalearn.estimators.base import Forecaster
+
+Method = Annotated[
+    str | None,
+    option(
+        "--method",
+        metavar="NAME",
+        help="fforma (the default), scum, weighted, optimum, experts, or one method such as ets.",
+    ),
+]
+
+
+def forecast(
+    data: options.Data,
+    *,
+    horizon: options.Horizon = None,
+    model: options.Model = None,
+    method: Method = None,
+    preset: options.Preset = None,
+    level: options.Levels = None,
+    output: options.Output = None,
+    season_length: options.SeasonLength = None,
+    fill: options.Fill = None,
+    allow_negative: options.AllowNegative = False,
+    strict: options.Strict = False,
+    seed: options.Seed = None,
+    jobs: options.Jobs = None,
+    cache: options.Cache = None,
+    scheduler: options.Scheduler = None,
+    reading: dict[str, Any],
+) -> None:
+    """Forecast every series in DATA.
+
+    With --scheduler, DATA may be a folder of Parquet files, and -o a folder to write.
+
+    Example: metalearn forecast sales.xlsx --horizon 12 --level 95 -o forecasts.xlsx
+    """
+    from metalearn.cli.inputs import cluster, read, task_of
+    from metalearn.estimators.arguments import checked_levels
+    from metalearn.io.writing import check_output, write_frame
+
+    levels = checked_levels(level)
+    settings = given(fill=fill, random_state=seed, n_jobs=jobs, cache_dir=cache)
+    settings |= given(nonnegative=False if allow_negative else None, strict=strict or None)
+    forecaster: Any = _forecaster(model, method, preset).set_params(**settings)
+    if scheduler and output and Path(data).is_dir() and Path(output).suffix in ("", ".parquet"):
+        forecaster.set_params(**given(h=horizon), season_length=season_length)
+        _forecast_folder(forecaster, data, output, levels, scheduler, reading)
+        return
+    check_output(output, [data, model])
+    dataset = read(data, reading)
+    task = task_of(dataset, horizon, season_length, forecaster if model else None)
+    with cluster(scheduler) as client:
+        forecasts = forecaster.set_params(client=client, **task).predict(
+            dataset.frame, level=levels
+        )
+    write_frame(forecasts, output)
+
+
+def _forecaster(model: str | None, method: str | None, preset: str | None) -> "Forecaster":
+    from metalearn.api import ready_forecaster
+    from metalearn.cli.inputs import open_model
+
+    method = (method or "fforma").lower()
+    if method != "fforma" and (model or preset):
+        raise InputError(f"--model and --preset belong to fforma, not to {method}.")
+    if model and preset:
+        raise InputError("A model has its own preset. Give --model or --preset, not both.")
+    return open_model(model) if model else ready_forecaster(None, method, **given(preset=preset))
+
+
+def _forecast_folder(
+    forecaster: "Forecaster",
+    source: str,
+    target: str,
+    levels: list[float],
+    scheduler: str,
+    reading: dict[str, Any],
+) -> None:
+    from metalearn.cli.inputs import cluster
+    from metalearn.estimators.partitioned import forecast_partitions
+
+    for name, value in reading.items():
+        if name != "aggregate" and not (name.endswith("_col") and len(value) == 1):
+            raise InputError(
+                "A folder on a cluster takes one --id, --time, --target and --aggregate."
+            )
+        forecaster.set_params(**{name: value if name == "aggregate" else value[0]})
+    with cluster(scheduler) as client:
+        forecast_partitions(source, target, model=forecaster, client=client, level=levels)

@@ -1,0 +1,64 @@
+"""How the command line speaks: notes and errors as plain text on standard error."""
+
+import logging
+import os
+import re
+import signal
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from metalearn.errors import InputError, MetalearnWarning, MethodError, logger
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def harmless(text: object) -> str:
+    """Text from a user's file, with the control characters that a terminal would obey spelt out."""
+    return _CONTROL.sub(lambda match: repr(match.group())[1:-1], str(text))
+
+
+def say(text: object) -> None:
+    print(harmless(text), file=sys.stderr, flush=True)
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+@contextmanager
+def plain_reporting() -> Iterator[None]:
+    """Bad input exits 2 with its message; a method that fails under `--strict` exits 1."""
+    handler, level = _Handler(), logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    # A polite kill unwinds as Ctrl-C does, stopping workers and removing drafts.
+    previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    try:
+        with warnings.catch_warnings(action="always", category=MetalearnWarning):
+            warnings.showwarning = _note_printer()
+            yield
+    except (InputError, MethodError) as error:
+        say(f"Error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+def _note_printer() -> Any:
+    said: set[str] = set()
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            say(f"Note: {message}")
+
+    return show

@@ -1,0 +1,80 @@
+"""A meta-model as an archive, and back."""
+
+from collections.abc import Iterable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+import xgboost
+
+from metalearn.archive import Archive, damage_reported, read_archive, require
+from metalearn.arrays import Floats
+from metalearn.combiners.fforma import MetaModel
+from metalearn.features.names import FEATURE_NAMES
+from metalearn.learner.design import Design
+from metalearn.learner.familiarity import Familiarity
+from metalearn.learner.radii import RadiusWeights
+from metalearn.learner.tails import Tails
+from metalearn.learner.trees import from_bytes, to_bytes
+from metalearn.shipped import shipped_path
+
+KIND = "model"
+
+
+def model_archive(model: MetaModel) -> Archive:
+    archive = Archive(KIND, {"inputs": model.design.input_names, "trainings": model.trainings})
+    model.design.store(archive)
+    _store_boosters(archive, "weight_trees", model.boosters)
+    if isinstance(model.intervals, Tails):
+        archive.arrays["tail_weights"] = model.intervals.weights
+        _store_boosters(archive, "tail_trees", model.intervals.boosters)
+    else:
+        model.intervals.store(archive)
+    if model.familiarity:
+        archive.arrays["ranges"] = model.familiarity.ranges
+    archive.manifest["has_ranges"] = bool(model.familiarity)
+    return archive
+
+
+def restore_model(archive: Archive, supplied: Iterable[Any] = ()) -> MetaModel:
+    """Call it under `damage_reported`."""
+    design, manifest = Design.restore(archive, supplied), archive.manifest
+    require(manifest["inputs"] == design.input_names, "its features are not ours")
+    inputs = len(design.input_names)
+    intervals: Tails | RadiusWeights
+    if design.extended:
+        boosters = _restore_boosters(archive, "tail_trees", inputs, 4)
+        intervals = Tails(_finite(archive, "tail_weights", (4, 4)), boosters)
+    else:
+        intervals = RadiusWeights.restore(archive)
+    familiarity = None
+    if manifest["has_ranges"]:
+        familiarity = Familiarity(_finite(archive, "ranges", (2, len(FEATURE_NAMES))))
+    boosters = _restore_boosters(archive, "weight_trees", inputs, len(design.pool))
+    trainings = [dict(record) for record in manifest["trainings"]]
+    return MetaModel(design, intervals, boosters, familiarity, trainings)
+
+
+@cache
+def shipped_model(preset: str) -> MetaModel:
+    path = shipped_path(preset)
+    with damage_reported(path):
+        return restore_model(read_archive(path))
+
+
+def _store_boosters(archive: Archive, name: str, boosters: Sequence[xgboost.Booster]) -> None:
+    archive.manifest[name] = len(boosters)
+    archive.blobs |= {f"{name}/{i}.json": to_bytes(each) for i, each in enumerate(boosters)}
+
+
+def _restore_boosters(
+    archive: Archive, name: str, inputs: int, outputs: int
+) -> tuple[xgboost.Booster, ...]:
+    blobs = (archive.blobs[f"{name}/{i}.json"] for i in range(archive.manifest[name]))
+    return tuple(from_bytes(blob, inputs, outputs) for blob in blobs)
+
+
+def _finite(archive: Archive, name: str, shape: tuple[int, ...]) -> Floats:
+    array = archive.arrays[name].astype(np.float64)
+    require(array.shape == shape and np.isfinite(array).all(), f"bad {name}")
+    return array

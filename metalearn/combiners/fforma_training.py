@@ -1,0 +1,117 @@
+"""From holdouts to a meta-model: the weights first, then intervals on their out-of-fold errors."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from metalearn.arrays import Bools, Floats
+from metalearn.combiners.fforma import MetaModel
+from metalearn.learner.design import RADIUS_METHODS, Design
+from metalearn.learner.familiarity import Familiarity
+from metalearn.learner.holdouts import Holdouts
+from metalearn.learner.losses import CombinedError, ExpectedError, capped_importance, softmax
+from metalearn.learner.presets import preset_named
+from metalearn.learner.radii import RadiusWeights
+from metalearn.learner.tails import TailError, Tails, tail_radii
+from metalearn.learner.trees import Problem, Settings
+from metalearn.learner.tuning import tune
+from metalearn.learner.validation import Folds, learn
+from metalearn.runner.cache import Cache
+from metalearn.version import __version__
+
+_SHARED = {"subsample": 0.8, "colsample_bytree": 0.6}
+PAPER_SETTINGS = {**_SHARED, "max_depth": 8, "eta": 0.3}
+WEIGHT_SETTINGS = {**_SHARED, "max_depth": 6, "eta": 0.15, "lambda": 5.0, "min_child_weight": 1.0}
+TAIL_SETTINGS = {**_SHARED, "max_depth": 4, "eta": 0.1, "lambda": 100.0, "min_child_weight": 100.0}
+
+
+@dataclass(frozen=True)
+class Effort:
+    trials: int = 0
+    seconds: float | None = None  # The budget for tuning.
+    jobs: int = 1
+    cache: Cache | None = None
+    # Cross-validation keeps to this many series, which bounds its time and memory.
+    checked_series: int = 25_000
+
+
+def untrained(design: Design) -> MetaModel:
+    return MetaModel(design, Tails() if design.extended else RadiusWeights())
+
+
+def train(start: MetaModel, holdouts: Holdouts, effort: Effort, seed: int = 0) -> MetaModel:
+    """Add to `start` what the holdouts show. It may be untrained, or a model to adapt."""
+    design = start.design
+    groups = np.unique(holdouts.ids, return_inverse=True)[1]
+    folds = Folds(groups, preset_named(design.preset).folds, seed, effort.jobs)
+    loss = (CombinedError if design.extended else ExpectedError).of
+    base = start.margins(holdouts.inputs)
+    problem = Problem(holdouts.inputs, base, loss(holdouts, capped_importance(holdouts)))
+    settings = _settings(problem, folds, design, holdouts, effort)
+    checked = folds.sample(effort.checked_series)
+    booster, validated = learn(problem, folds, settings, checked, "Learning the weights")
+
+    sample = holdouts.take(checked)
+    judge = CombinedError.of(holdouts, np.ones(len(holdouts))).take(checked)
+    weights = softmax(validated.margins, sample.usable)
+    intervals = _intervals(start, sample, weights, judge.misses(weights), folds.take(checked))
+    scores = {
+        "out of fold": judge.scores(validated.margins).mean(),
+        "before training": judge.scores(base[checked]).mean(),
+        **dict(zip(design.names, holdouts.owa[checked].mean(axis=0), strict=True)),
+    }
+    record = _record(holdouts, {**settings, "rounds": validated.rounds}, effort, scores)
+    familiarity = Familiarity.of(holdouts.inputs, start.familiarity)
+    boosters, trainings = (*start.boosters, booster), [*start.trainings, record]
+    return MetaModel(design, intervals, boosters, familiarity, trainings)
+
+
+def _settings(
+    problem: Problem, folds: Folds, design: Design, holdouts: Holdouts, effort: Effort
+) -> Settings:
+    start = WEIGHT_SETTINGS if design.extended else PAPER_SETTINGS
+    if not effort.trials:
+        return start
+    name = f"{design.preset} {holdouts.digest} {problem.base.sum()!r}"
+    budget: dict[str, Any] = {"trials": effort.trials, "seconds": effort.seconds}
+    return tune(problem, folds, start, cache=effort.cache, name=name, **budget)
+
+
+def _intervals(
+    start: MetaModel, holdouts: Holdouts, weights: Floats, misses: Floats, folds: Folds
+) -> RadiusWeights | Tails:
+    design = start.design
+    if isinstance(start.intervals, RadiusWeights):
+        sd = holdouts.sd[:, [design.column(name) for name in RADIUS_METHODS]].astype(np.float64)
+        return RadiusWeights.fit(sd, misses, holdouts.steps.astype(np.int64), len(holdouts))
+    by_point: tuple[Any, Any, Any] = (
+        holdouts.misses,
+        holdouts.sd[:, : len(design.pool)],
+        holdouts.reach,
+    )
+    radii = tail_radii(weights[holdouts.rows], *by_point, design.network)
+    tails = start.intervals if start.trainings else Tails.fit(radii, misses, len(holdouts))
+    loss = TailError.of(holdouts, tails.unsized(radii), misses)
+    problem = Problem(holdouts.inputs, tails.margins(holdouts.inputs), loss)
+    everything: Bools = np.ones(len(holdouts), dtype=bool)
+    booster, _ = learn(problem, folds, TAIL_SETTINGS, everything, "Sizing the intervals")
+    return replace(tails, boosters=(*tails.boosters, booster))
+
+
+def _record(
+    holdouts: Holdouts, settings: Settings, effort: Effort, scores: dict[str, float]
+) -> dict[str, Any]:
+    pairs = np.column_stack((holdouts.season_lengths, holdouts.horizons))
+    kinds, counts = np.unique(pairs, axis=0, return_counts=True)
+    return {
+        "version": __version__,
+        "series": len(holdouts),
+        "kinds": [
+            {"season_length": int(m), "horizon": int(h), "series": int(count)}
+            for (m, h), count in zip(kinds, counts, strict=True)
+        ],
+        "trials": effort.trials,
+        "settings": dict(settings),
+        "holdout_owa": {name: round(float(score), 4) for name, score in scores.items()},
+    }

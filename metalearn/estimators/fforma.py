@@ -1,0 +1,192 @@
+"""FFORMA: feature-based forecast model averaging (Montero-Manso et al. 2020)."""
+
+import os
+from collections.abc import Iterable, Sequence
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import NotFittedError
+
+from metalearn.archive import Archive
+from metalearn.combiners.fforma import MetaModel
+from metalearn.combiners.fforma_file import model_archive, restore_model, shipped_model
+from metalearn.combiners.prediction import Prediction
+from metalearn.errors import InputError, note
+from metalearn.estimators.arguments import checked_count
+from metalearn.estimators.base import Forecaster
+from metalearn.estimators.details import details_frame
+from metalearn.estimators.stored_settings import settings_from, settings_record
+from metalearn.estimators.training_set import TrainingSet
+from metalearn.io.arguments import PerSeries
+from metalearn.isolation import caller_state_kept
+from metalearn.learner.design import Design
+from metalearn.learner.holdouts import build_holdouts
+from metalearn.learner.presets import preset_named
+from metalearn.learner.trees import gain_shares
+from metalearn.panel import Panel
+from metalearn.pool.members import resolve_pool
+from metalearn.runner.runner import Runner
+
+
+class FFORMA(Forecaster):
+    """Weights a pool of methods for each series, by a learner trained on holdouts.
+
+    Args:
+        preset: "default" adapts the shipped model to the data given to `fit`. "paper" is the
+            2018 recipe, trained from nothing.
+        pool: Method names and statsforecast models, in place of the preset's.
+        engine: What computes the features: "native" or "tsfeatures". The shipped model knows only
+            its own pool and engine, so with others the default preset starts from nothing too.
+        n_trials: How many settings of the learner Optuna tries; 0 skips tuning. By default 10 for
+            the paper preset, and otherwise 0.
+        time_budget: Seconds after which tuning begins no new trial.
+        **core: See `Forecaster`.
+    """
+
+    def __init__(
+        self,
+        h: PerSeries | None = None,
+        *,
+        preset: str = "default",
+        pool: Any = None,
+        engine: str = "native",
+        n_trials: int | None = None,
+        time_budget: float | None = None,
+        **core: Any,
+    ) -> None:
+        super().__init__(h, **core)
+        self.preset = preset
+        self.pool = pool
+        self.engine = engine
+        self.n_trials = n_trials
+        self.time_budget = time_budget
+
+    @classmethod
+    @caller_state_kept()
+    def pretrained(cls, preset: str = "default", **core: Any) -> Self:
+        """A shipped model, ready to `predict` with no `fit`."""
+        preset_named(preset)
+        estimator = cls(preset=preset, **core)
+        estimator.model_ = shipped_model(preset)
+        return estimator
+
+    @caller_state_kept()
+    def fit(self, df: Any, **columns: str) -> Self:
+        """Train on a long frame, or on a `TrainingSet`, whose preset, pool and engine apply."""
+        if not isinstance(df, TrainingSet):
+            return super().fit(df, **columns)
+        self._train(df.design, df, self.runner())
+        self.__dict__.pop("history_", None)
+        return self
+
+    @caller_state_kept()
+    def training_set(self, df: Any, **columns: str) -> TrainingSet:
+        """Run the costly half of `fit` alone: the features and the pool, on holdouts."""
+        design = self._design()
+        holdouts = build_holdouts(self._panel(df, **columns)[0], design, self.runner())
+        if holdouts is None:
+            raise InputError("No series is long enough to train on. Give longer ones.")
+        return TrainingSet(design, holdouts)
+
+    @caller_state_kept()
+    def weights(self, df: Any = None, **arguments: Any) -> Any:
+        """Each method's weight for each series. It takes `predict`'s arguments, but `level`."""
+        model = self._trained()
+        panel, layout = self._panel(df, **arguments)
+        weights = np.vstack([block.weights for block in model.weigh(panel, self.runner())])
+        return layout.series_frame(panel, dict(zip(model.design.names, weights.T, strict=True)))
+
+    @caller_state_kept()
+    def failures(self, df: Any = None, **arguments: Any) -> Any:
+        """A row for each series and method where seasonal naive stands in, with the cause."""
+        work = self._trained().design.work
+        panel, layout = self._panel(df, **arguments)
+        details = details_frame(panel, layout, work, self.runner())
+        failed = details[details["failure"] != ""].drop(columns="model")
+        return layout.convert(failed.reset_index(drop=True))
+
+    @property
+    def feature_importances_(self) -> pd.Series:
+        """Each feature's share of the trees' total gain, by name, the greatest first."""
+        model = self._trained()
+        names = pd.Index(model.design.input_names, name="feature")
+        shares = pd.Series(gain_shares(model.boosters, len(names)), names, name="importance")
+        return shares.sort_values(ascending=False, kind="stable")
+
+    @caller_state_kept()
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model as one file, which `metalearn.load` opens. It holds none of the data."""
+        archive = model_archive(self._trained())
+        archive.manifest["settings"] = settings_record(self.get_params(deep=False))
+        archive.write(path)
+
+    @classmethod
+    def from_archive(cls, archive: Archive, members: Iterable[Any] = ()) -> Self:
+        model = restore_model(archive, members)
+        design = model.design
+        pool = None if _has_preset_pool(design) else list(design.pool)
+        settings = settings_from(archive.manifest.get("settings", {}))
+        estimator = cls(preset=design.preset, pool=pool, engine=design.engine, **settings)
+        estimator.model_ = model
+        return estimator
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "model_")
+
+    def _trained(self) -> MetaModel:
+        if not hasattr(self, "model_"):
+            raise NotFittedError(
+                "This FFORMA is not trained. Call fit, or start from FFORMA.pretrained()."
+            )
+        return self.model_
+
+    def _default_horizon(self) -> PerSeries:
+        """A model trained on a `TrainingSet` of one horizon knows it."""
+        if self.h is None and hasattr(self, "model_") and self.model_.trainings:
+            horizons = {kind["horizon"] for kind in self.model_.trainings[-1]["kinds"]}
+            if len(horizons) == 1:
+                return horizons.pop()
+        return super()._default_horizon()
+
+    def _design(self) -> Design:
+        pool = preset_named(self.preset).pool if self.pool is None else self.pool
+        return Design(self.preset, resolve_pool(pool), self.engine, self._seed)
+
+    def _fit(self, panel: Panel, runner: Runner) -> None:
+        design = self._design()
+        self._tuning(design)  # Checked before the long work.
+        holdouts = build_holdouts(panel, design, runner)
+        self._train(design, None if holdouts is None else TrainingSet(design, holdouts), runner)
+
+    def _train(self, design: Design, training_set: TrainingSet | None, runner: Runner) -> None:
+        from metalearn.combiners.fforma_training import Effort, train, untrained
+
+        model = untrained(design)
+        if design.extended and design.engine == "native" and _has_preset_pool(design):
+            shipped = shipped_model(design.preset)
+            if [each.key for each in design.pool] == [each.key for each in shipped.design.pool]:
+                model = shipped
+        if training_set is not None:
+            effort = Effort(*self._tuning(design), runner.jobs, runner.cache)
+            model = train(model, training_set.holdouts, effort, self._seed)
+        elif not model.trainings:
+            note("No series is long enough to train on, so all methods get equal weights.")
+        self.model_, self.training_set_ = model, training_set
+
+    def _tuning(self, design: Design) -> tuple[int, float | None]:
+        budget: Any = self.time_budget
+        if budget is not None and not (isinstance(budget, Real) and float(budget) > 0):
+            raise InputError(f"time_budget must be a number of seconds above 0, not {budget!r}.")
+        trials = preset_named(design.preset).trials if self.n_trials is None else self.n_trials
+        return checked_count(trials, "n_trials"), self.time_budget
+
+    def _forecast(self, panel: Panel, runner: Runner, levels: Sequence[float]) -> Prediction:
+        return self._trained().forecast(panel, runner, levels)
+
+
+def _has_preset_pool(design: Design) -> bool:
+    records = [member.record() for member in design.pool]
+    plain = all("network" in each or each.get("settings") == {} for each in records)
+    return plain and tuple(design.names) == preset_named(design.preset).pool

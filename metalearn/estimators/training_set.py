@@ -1,0 +1,65 @@
+"""The meta-training set as users see it: frames to inspect, and a file to reuse."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import fields
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from metalearn.archive import Archive, require
+from metalearn.learner.design import Design
+from metalearn.learner.holdouts import Holdouts
+
+KIND = "training set"
+
+
+class TrainingSet:
+    """The features of each series before its holdout, and each method's error on that holdout.
+
+    `FFORMA.fit` takes it in place of a frame, and then does not run the pool again. Ids are text.
+    """
+
+    def __init__(self, design: Design, holdouts: Holdouts) -> None:
+        self.design, self.holdouts = design, holdouts
+
+    def __len__(self) -> int:
+        return len(self.holdouts)
+
+    def __repr__(self) -> str:
+        return f"<TrainingSet of {len(self):,} series for {', '.join(self.design.names)}>"
+
+    @property
+    def features(self) -> pd.DataFrame:
+        """What the learner sees of each series."""
+        return self._frame(self.holdouts.inputs, self.design.input_names)
+
+    @property
+    def errors(self) -> pd.DataFrame:
+        """Each method's error on each holdout. The mean of a column is that method's OWA."""
+        return self._frame(self.holdouts.owa, self.design.names)
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """True where seasonal naive stood in for a method."""
+        return self._frame(self.holdouts.failed, self.design.names)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one file, which `metalearn.load` opens."""
+        archive = Archive(KIND, {"inputs": self.design.input_names})
+        self.design.store(archive)
+        archive.put("holdouts", self.holdouts.arrays)
+        archive.write(path)
+
+    @classmethod
+    def from_archive(cls, archive: Archive, members: Iterable[Any] = ()) -> Self:
+        design, arrays = Design.restore(archive, members), archive.under("holdouts")
+        holdouts = Holdouts(**{field.name: arrays[field.name] for field in fields(Holdouts)})
+        require(archive.manifest["inputs"] == design.input_names, "its features are not ours")
+        require(holdouts.is_consistent(design), "its tables do not match")
+        return cls(design, holdouts)
+
+    def _frame(self, values: np.ndarray, names: list[str]) -> pd.DataFrame:
+        columns = dict(zip(names, values.T, strict=True))
+        return pd.DataFrame({"unique_id": self.holdouts.ids.astype(object), **columns})

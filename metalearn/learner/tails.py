@@ -1,0 +1,111 @@
+"""The default preset's intervals: a distance to each of four quantiles, sized by trees.
+
+A distance is a weighted sum of four radii, times the exponential of the trees' margin for that
+tail. The tails are the 2.5%, 10%, 90% and 97.5% quantiles, in that order.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+import xgboost
+
+from metalearn.arrays import Bools, Floats
+from metalearn.learner.holdouts import Holdouts, Singles
+from metalearn.learner.quantile_regression import quantile_weights, shrunk
+from metalearn.learner.trees import added_margins
+from metalearn.numerics.quantiles import TAIL_Z
+
+SIDES = np.array([-1.0, -1.0, 1.0, 1.0])
+_COVERED = np.array([0.975, 0.9, 0.9, 0.975])
+_PRIOR = np.array([0.25, 0.25, 0.5, 0.5])
+_GREATEST_MARGIN = 3.0
+_GREATEST_PULL = 20.0
+
+
+def tail_radii(
+    weights: Floats, forecasts: Floats, sd: Floats, reach: Floats, network: int | None
+) -> Floats:
+    """Point by tail by radius, from arrays of point by member, and `reach` of point by tail.
+
+    The radii are: the networks' own distance; the distance from the combined forecast to the
+    networks' quantile; the members' mean normal radius; and the members' disagreement. The first
+    two fall back on the third where there are no networks.
+    """
+    offsets = forecasts - (weights * forecasts).sum(axis=1, keepdims=True)
+    normal = (weights * sd).sum(axis=1, keepdims=True) * TAIL_Z
+    disagreement = (weights * np.abs(offsets)).sum(axis=1, keepdims=True) * TAIL_Z
+    own = shifted = normal
+    if network is not None:
+        own = np.where(reach > 0, reach, normal)
+        shifted = np.maximum(own + SIDES * offsets[:, [network]], own / 4)
+    return np.stack((own, shifted, normal, disagreement), axis=2)
+
+
+@dataclass(frozen=True)
+class Tails:
+    weights: Floats = field(default_factory=lambda: np.tile(_PRIOR, (4, 1)))  # Tail by radius.
+    boosters: tuple[xgboost.Booster, ...] = ()
+
+    @classmethod
+    def fit(cls, radii: Floats, misses: Floats, series: int) -> Self:
+        """The weights alone, from out-of-fold misses."""
+        fitted = [
+            quantile_weights(radii[:, tail], -SIDES[tail] * misses, _COVERED[tail], _PRIOR)
+            for tail in range(4)
+        ]
+        return cls(shrunk(np.array(fitted), _PRIOR, series, 100))
+
+    def margins(self, inputs: Singles) -> Floats:
+        return added_margins(self.boosters, inputs, 4)
+
+    def unsized(self, radii: Floats) -> Floats:
+        """Point by tail: the distances before the trees have their say."""
+        return (radii * self.weights).sum(axis=2)
+
+
+def sized(distances: Floats, margins: Floats) -> Floats:
+    return distances * np.exp(margins.clip(-_GREATEST_MARGIN, _GREATEST_MARGIN))
+
+
+@dataclass(frozen=True)
+class TailError:
+    """The interval score of each tail: the distance, plus any excess over its probability."""
+
+    holdouts: Holdouts
+    distances: Floats  # Point by tail, before the margins.
+    outcomes: Floats  # How far the actual value lay from the forecast, toward each tail.
+    importance: Floats
+
+    @classmethod
+    def of(cls, holdouts: Holdouts, distances: Floats, misses: Floats) -> Self:
+        """Each row counts relative to the usual width in its stratum, as MSIS does within a set."""
+        widths = holdouts.row_means(distances.mean(axis=1) + np.abs(misses) / 4)
+        usual = np.empty(len(holdouts))
+        for stratum in np.unique(holdouts.strata):
+            usual[holdouts.strata == stratum] = np.median(widths[holdouts.strata == stratum])
+        unit = np.maximum(usual, widths / _GREATEST_PULL) + 1e-9
+        return cls(holdouts, distances, -SIDES * misses[:, None], holdouts.importance / unit)
+
+    def take(self, rows: Bools) -> Self:
+        points = rows[self.holdouts.rows]
+        return replace(
+            self,
+            holdouts=self.holdouts.take(rows),
+            distances=self.distances[points],
+            outcomes=self.outcomes[points],
+            importance=self.importance[rows],
+        )
+
+    def scores(self, margins: Floats) -> Floats:
+        distances = sized(self.distances, margins[self.holdouts.rows])
+        excess = np.maximum(self.outcomes - distances, 0) / (1 - _COVERED)
+        return self.importance * self.holdouts.row_means((distances + excess).mean(axis=1))
+
+    def derivatives(self, margins: Floats) -> tuple[Floats, Floats]:
+        """The true curvature is the density at the quantile; three times the width is near it."""
+        distances = sized(self.distances, margins[self.holdouts.rows])
+        slopes = distances * (1 - (self.outcomes > distances) / (1 - _COVERED))
+        share = self.importance[:, None] / 4
+        row_means = self.holdouts.row_means
+        return share * row_means(slopes), 3 * share * row_means(distances) + 1e-6

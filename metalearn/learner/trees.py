@@ -1,0 +1,130 @@
+"""Stock XGBoost under our own losses, and its models as checked bytes.
+
+Since XGBoost 2.1, a custom objective with several outputs receives raw margins and returns the
+gradient and a positive diagonal Hessian, all as rows by outputs. Each booster keeps to one thread,
+so that its trees do not depend on `n_jobs`; folds run side by side instead.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xgboost
+
+from metalearn.archive import require
+from metalearn.arrays import Bools, Floats
+from metalearn.learner.holdouts import Singles
+from metalearn.learner.losses import Loss
+
+Settings = Mapping[str, float]
+
+_BINS = 64
+_FIXED = {
+    "tree_method": "hist",
+    "max_bin": _BINS,
+    "base_score": 0.0,
+    "nthread": 1,
+    "seed_per_iteration": True,
+    "disable_default_eval_metric": True,
+    "verbosity": 0,
+}
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Rows to learn from. The trees learn what to add to the `base` margins."""
+
+    inputs: Singles
+    base: Floats
+    loss: Loss
+
+    def take(self, rows: Bools) -> "Problem":
+        if rows.all():
+            return self
+        return Problem(self.inputs[rows], self.base[rows], self.loss.take(rows))
+
+
+class Growing:
+    """A booster in training. Rows outside `training` get margins, but have no say in the trees."""
+
+    def __init__(self, problem: Problem, training: Bools, settings: Settings, seed: int) -> None:
+        self._problem, self._training = problem, training
+        labels = np.zeros((training.sum(), problem.base.shape[1]), dtype=np.float32)
+        inputs = problem.inputs[training]
+        self._matrix = xgboost.QuantileDMatrix(inputs, labels, max_bin=_BINS, nthread=1)
+        self._held = (
+            xgboost.DMatrix(problem.inputs[~training], nthread=1) if not training.all() else None
+        )
+        caches = [matrix for matrix in (self._matrix, self._held) if matrix is not None]
+        self.booster = xgboost.Booster({**_FIXED, **settings, "seed": seed}, caches)
+        self._rounds = 0
+
+    def grow(self) -> None:
+        """Add one tree for each output."""
+        self.booster.update(self._matrix, self._rounds, fobj=self._objective)
+        self._rounds += 1
+
+    def held_margins(self) -> Floats:
+        """What the trees add on the rows outside `training`."""
+        assert self._held is not None
+        return self.booster.predict(self._held, output_margin=True).reshape(
+            self._held.num_row(), -1
+        )
+
+    def _objective(self, added: Floats, _: Any) -> tuple[Floats, Floats]:
+        margins = self._problem.base.copy()
+        margins[self._training] += added.reshape(len(added), -1)
+        gradient, hessian = self._problem.loss.derivatives(margins)
+        return gradient[self._training], hessian[self._training]
+
+
+def added_margins(boosters: tuple[xgboost.Booster, ...], inputs: Singles, outputs: int) -> Floats:
+    margins = np.zeros((len(inputs), outputs))
+    for booster in boosters:
+        margins += booster.inplace_predict(inputs, predict_type="margin").reshape(margins.shape)
+    return margins
+
+
+def gain_shares(boosters: tuple[xgboost.Booster, ...], inputs: int) -> Floats:
+    """Each input's share of the gain of all splits; zeros if there is no split."""
+    gains = np.zeros(inputs)
+    for booster in boosters:
+        for name, gain in booster.get_score(importance_type="total_gain").items():
+            gains[int(name[1:])] += np.sum(gain)
+    return gains / (gains.sum() or 1.0)
+
+
+def to_bytes(booster: xgboost.Booster) -> bytes:
+    return bytes(booster.save_raw("json"))
+
+
+def from_bytes(data: bytes, inputs: int, outputs: int) -> xgboost.Booster:
+    """XGBoost trusts the indices in a model, so a wrong one must be caught before it gets there."""
+    learner = json.loads(data)["learner"]
+    sizes, model = learner["learner_model_param"], learner["gradient_booster"]["model"]
+    found = int(sizes["num_feature"]), int(sizes["num_target"]), int(sizes["num_class"])
+    require(found == (inputs, outputs, 0), "the trees do not match the pool")
+    require(learner["gradient_booster"]["name"] == "gbtree", "the learner is not made of trees")
+    count = len(model["trees"])
+    require(model["tree_info"] == list(range(outputs)) * (count // outputs), "trees are missing")
+    require(model["iteration_indptr"] == list(range(0, count + 1, outputs)), "rounds are missing")
+    for number, tree in enumerate(model["trees"]):
+        require(tree["id"] == number and _is_sound(tree, inputs), "a tree is malformed")
+    booster = xgboost.Booster({"nthread": 1, "verbosity": 0}, model_file=bytearray(data))
+    booster.set_param({"nthread": 1})
+    return booster
+
+
+def _is_sound(tree: Mapping[str, Any], inputs: int) -> bool:
+    left, right, parents = tree["left_children"], tree["right_children"], tree["parents"]
+    plain = not any(tree["split_type"]) and not tree["categories_nodes"]
+    plain &= int(tree["tree_param"]["size_leaf_vector"]) <= 1
+    linked = all(
+        a == b == -1 or (node < a < b < len(left) and parents[a] == parents[b] == node)
+        for node, (a, b) in enumerate(zip(left, right, strict=True))
+    )
+    in_range = min(tree["split_indices"]) >= 0 and max(tree["split_indices"]) < inputs
+    whole = len(left) == 1 + 2 * sum(a > 0 for a in left)
+    return plain and linked and in_range and whole and abs(sum(tree["split_conditions"])) < 1e300
