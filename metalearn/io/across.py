@@ -1,5 +1,6 @@
 """Tables whose time runs across the columns, with a row for each series."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,12 @@ from metalearn.io.date_parts import join_parts, running_season
 from metalearn.io.entries import Entries, crossed, read_values
 from metalearn.io.keys import count_distinct, filled_down, ids_of, needed_keys
 from metalearn.io.options import Options
-from metalearn.io.table import Column, Table, titles
+from metalearn.io.table import Column, Table, titles, without
 from metalearn.io.time_columns import part_of
 from metalearn.io.time_header import TimeHeader, find_time_header
 from metalearn.io.times import Hints, Times, parse_times
 from metalearn.io.vocabulary import TOTAL, names_id, names_time, part_named
-from metalearn.io.wording import option, quoted
+from metalearn.io.wording import in_series, option, quoted
 
 
 def time_across(table: Table, options: Options) -> TimeHeader | None:
@@ -33,7 +34,7 @@ def time_across(table: Table, options: Options) -> TimeHeader | None:
         return (
             None if options.time_col or not _is_headless_rows(table) else _numbered(table, options)
         )
-    others = _beside(table, header)
+    others = without(table.columns, header.columns)
     if header.plain_dates or _other_part(others, header):
         return header
     down = options.time_col or any(c.kind is Kind.DATE or names_time(c.name) for c in others)
@@ -42,54 +43,42 @@ def time_across(table: Table, options: Options) -> TimeHeader | None:
 
 def read_across(table: Table, header: TimeHeader, options: Options) -> Entries:
     table = _without_footnotes(table, header)
+    if not options.id_col:
+        table = _with_sections(table, header)
     header = header._replace(columns=table.same(header.columns))
-    others, height = _beside(table, header), len(table)
+    others, height = without(table.columns, header.columns), len(table)
     part = _other_part(others, header)
+    others = [column for column in others if column is not part]
     keys = list(map(filled_down, table.named(options.id_col, "id_col")))
-    keys = keys or _find_keys([column for column in others if column is not part], header, part)
-    _note_left_out(others, [*keys, *([part] if part else [])])
+    keys = keys or _find_keys(others, header, part)
+    _note_left_out(others, keys)
     codes, ids = crossed(*_row_ids(table, keys, lone=part is not None), header.measures)
     (times, axis), season = _times(table, header, part, options)
 
     def where(i: int) -> str:
         return f"{table.where(i % height)} under {quoted(header.columns[i // height].title)}"
 
-    values = read_values(
-        header.columns, lambda i: f"series {quoted(ids[codes[i]])}, {where(i)}", table.marks
-    )
+    values = read_values(header.columns, in_series(where, ids, codes), table.marks)
     understood = "time runs across the columns" + (f"; ids from {titles(keys, 3)}" if keys else "")
     return Entries(ids, codes, times, values, axis, where, understood, True, season)
 
 
-def _beside(table: Table, header: TimeHeader) -> list[Column]:
-    positions = {column.position for column in header.columns}
-    return [column for column in table.columns if column.position not in positions]
-
-
 def _is_headless_rows(table: Table) -> bool:
+    """A name and then numbers on each line, with more numbers than lines."""
     first, *rest = table.columns
-    if first.headings or len(rest) < 4 or first.kind is not Kind.TEXT or part_of(first):
+    if first.headings or len(rest) <= max(3, len(table)) or first.kind is not Kind.TEXT:
         return False
-    return (
-        len(first.encoded[1]) == len(table)
-        and all(c.kind is not Kind.DATE for c in rest[:4])
-        and len(rest) > len(table)
-    )
+    dated = part_of(first) or any(column.kind is Kind.DATE for column in rest[:4])
+    return len(first.encoded[1]) == len(table) and not dated
 
 
 def _numbered(table: Table, options: Options) -> TimeHeader:
-    keys = table.named(options.id_col, "id_col")
-    named = [
-        c
-        for c in table.columns
-        if c in keys or c.kind in (Kind.TEXT, Kind.DATE) or names_id(c.name)
-    ]
-    columns = [column for column in table.columns if column not in named]
+    free = without(table.columns, table.named(options.id_col, "id_col"))
+    columns = [c for c in free if c.kind in (Kind.NUMBER, Kind.EMPTY) and not names_id(c.name)]
     if not columns:
         raise InputError(f"It has no columns of numbers. Leave out {option('shape', 'rows')}.")
-    return TimeHeader(
-        columns, [str(i + 1) for i in range(len(columns))], [""] * len(columns), part="step"
-    )
+    labels = [str(i + 1) for i in range(len(columns))]
+    return TimeHeader(columns, labels, [""] * len(columns), part="step")
 
 
 def _other_part(others: list[Column], header: TimeHeader) -> Column | None:
@@ -114,7 +103,7 @@ def _holds_years(column: Column) -> bool:
 def _without_footnotes(table: Table, header: TimeHeader) -> Table:
     """Drop rows with no value after the last that has one, and totals that have no other name."""
     valued = np.logical_or.reduce([column.filled for column in header.columns])
-    others = [column for column in _beside(table, header) if column.filled.any()]
+    others = [column for column in without(table.columns, header.columns) if column.filled.any()]
     if not valued.any():
         raise InputError("It has no numbers under its dates. Check that it is the right file.")
     beyond = ~np.logical_or.accumulate(valued[::-1])[::-1]
@@ -142,9 +131,20 @@ def _find_keys(others: list[Column], header: TimeHeader, part: Column | None) ->
     return needed_keys(keys, base)
 
 
-def _note_left_out(others: list[Column], used: list[Column]) -> None:
-    positions = {column.position for column in used}
-    if left := [c for c in others if c.kind is Kind.NUMBER and c.position not in positions]:
+def _with_sections(table: Table, header: TimeHeader) -> Table:
+    """If names repeat under headings such as "Retail" and "Online", make the headings a key."""
+    valued = np.logical_or.reduce([column.filled for column in table.same(header.columns)])
+    others, nothing = without(table.columns, header.columns), np.zeros(len(table), dtype=np.int64)
+    names = [column for column in others if column.kind is Kind.TEXT] or others[:1]
+    if valued[0] or not names or count_distinct(names, nothing) == len(table):
+        return table
+    headings = np.maximum.accumulate(np.where(valued, 0, np.arange(len(table))))
+    section = Column("section", -1, others[0].cells.take(headings))
+    return replace(table, columns=[section, *table.columns]).keep(valued)
+
+
+def _note_left_out(others: list[Column], keys: list[Column]) -> None:
+    if left := [column for column in without(others, keys) if column.kind is Kind.NUMBER]:
         note(f"Left out columns of numbers that are not periods of the series: {titles(left)}.")
 
 
@@ -160,7 +160,7 @@ def _times(
     table: Table, header: TimeHeader, part: Column | None, options: Options
 ) -> tuple[Times, int | None]:
     """The time of each cell, column after column, and the season if only the labels tell it."""
-    labels, season = header.labels, None
+    labels, season = header.labels, header.season
     if part:
         return _crossed_times(table, header, filled_down(part)), None
     if header.years:

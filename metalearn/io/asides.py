@@ -9,7 +9,7 @@ from metalearn.errors import name_some, note
 from metalearn.io import arrow
 from metalearn.io.cells import Kind, first_reading, kind_of
 from metalearn.io.date_spellings import part_of_year
-from metalearn.io.table import Column, Table
+from metalearn.io.table import Column, Table, without
 from metalearn.io.vocabulary import TOTAL
 
 _MOST_FOOTNOTES = 30
@@ -23,7 +23,7 @@ def without_asides(table: Table, times: list[Column], values: list[Column]) -> T
     valued = np.logical_or.reduce([column.filled for column in values])
     worded = np.logical_or.reduce([_is_no_time(column) & column.filled for column in times])
     blank = ~np.logical_or.reduce([column.filled for column in times])
-    labels = [column for column in table.columns if column not in values[1:]]
+    labels = without(table.columns, values[1:])
     totals = undated & valued & np.logical_or.reduce([_says_total(column) for column in labels])
     footer = _footer(table, worded | blank, values)
     if (left := table.rows[totals | (footer & _have_numbers(footer, values))]).size:
@@ -68,7 +68,7 @@ def _footer(table: Table, undated: Bools, values: list[Column]) -> Bools:
         return footer
     footer[-count:] = True
     apart = np.logical_or.accumulate(np.diff(table.rows[-count - 1 :]) > 1)
-    others = [column for column in table.columns if column not in values]
+    others = without(table.columns, values)
     bare = ~np.logical_or.reduce([column.filled[-count:] for column in others])
     footer[-count:] = apart | (bare & (count == 1)) | ~_have_numbers(footer, values)[-count:]
     return footer

@@ -36,6 +36,11 @@ def parse_days(texts: Sequence[str], where: Where, dayfirst: bool | None, part: 
 def not_a_date(text: str, place: str) -> InputError:
     if not text:
         return InputError(f"The date is empty at {place}. Fill it in, or remove the row.")
+    if re.search(r"(?i)w\D*(53|54|0?0)\b", text):
+        return InputError(
+            f"{quoted(text)} at {place} is not an ISO week. Give each week's first day instead, or "
+            "add this part-week to the week that completes it."
+        )
     return InputError(
         f"{quoted(text)} at {place} is not a date. Write it like 2024-01-31, 31/01/2024, Jan 2024, "
         f"2024Q1 or 2024-W05, or name another column with {option('time_col')}."
@@ -76,7 +81,7 @@ def _day_order(texts: Sequence[str], choices: Choices, where: Where, dayfirst: b
         return usual[0]
     i = members[int((days["dmy"] != days["mdy"]).argmax())]
     raise InputError(
-        f"{quoted(texts[i])} at {where(i)} could have the day or the month first, and no other date "
+        f"{quoted(texts[i])} at {where(i)} could have the day or the month first, and no date "
         f"settles it. Say which with {option('dayfirst', True)} or {option('dayfirst', False)}."
     )
 
@@ -124,30 +129,34 @@ def _clash(
     if first == second:
         return not_a_date(texts[first], where(first))
     return InputError(
-        f"{quoted(texts[first])} at {where(first)} has the month first, but {quoted(texts[second])} "
-        f"at {where(second)} has the day first. Write all the dates in one order."
+        f"{quoted(texts[first])} at {where(first)} has the month first, but "
+        f"{quoted(texts[second])} at {where(second)} has the day first. Write them in one order."
     )
 
 
 def _check_years_present(texts: Sequence[str], choices: Choices, where: Where) -> None:
-    """ "Jan 24" is a month, unless it goes on "Jan 25", "Jan 26" and only then to February."""
+    """Jan 24 is a month, unless it goes on Jan 25, Jan 26 and only then to February."""
     members = [i for i, each in enumerate(choices) if "short" in each]
     years, months = np.divmod(month_of(np.array([choices[i]["short"] for i in members], int)), 12)
     numbers = (years + 1970) % 100
     if len(members) < 3 or not (1 <= numbers.min() <= numbers.max() <= 31):
         return
-    in_runs = np.mean(np.diff(months) == 0) > 0.5 and len(set(months)) > 1
-    if (in_runs and np.ptp(numbers) >= 20) or numbers.max() >= 30:
+    first = texts[members[0]]
+    if len(set(months)) == 1:  # Dec-21, Dec-22 is how a spreadsheet shows year ends.
+        days = not re.fullmatch(r"\D+[-'/]\d\d", first)
+    else:
+        days = np.mean(np.diff(months) == 0) > 0.5 and np.ptp(numbers) >= 14
+    if days or numbers.max() >= 30:
         raise InputError(
-            f"{quoted(texts[members[0]])} at {where(members[0])} seems to be a day without its "
-            "year. Write the dates with four-digit years."
+            f"{quoted(first)} at {where(members[0])} seems to be a day without its year. "
+            "Write the dates with four-digit years."
         )
 
 
 def _undo_spreadsheet_swap(
     texts: Sequence[str], found: list[tuple[Reading, ...]], days: Ints
 ) -> Ints:
-    """A spreadsheet set to the other order swaps what it can, and leaves the 13th onward as text."""
+    """A spreadsheet set to the other order swaps what it can, and leaves the rest as text."""
     as_text = np.array([each[0].rule in _ORDERS for each in found])
     months = month_of(days)
     numbers = days - first_day(months) + 1

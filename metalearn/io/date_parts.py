@@ -10,7 +10,7 @@ from metalearn.io.date_spellings import part_of_year, readings
 from metalearn.io.wording import quoted
 
 _MARKS = {"h": "H", "q": "Q", "m": "M", "w": "W"}
-SEASONS = {"h": 2, "q": 4, "m": 12}
+SEASONS = {"h": 2, "q": 4, "m": 12, "w": 52, "d": 7, "hour": 24}
 
 
 def join_parts(parts: Sequence[str | None], rows: list[tuple[str, ...]]) -> list[str]:
@@ -26,8 +26,8 @@ def running_season(labels: Sequence[str]) -> int | None:
     parts = [part for part in found if part]
     if len(parts) < max(len(found), 3) or len({name for name, _ in parts}) > 1:
         return None
-    season, numbers = SEASONS.get(parts[0][0]), np.array([number for _, number in parts])
-    unbroken = season and numbers.max() <= season and (np.diff(numbers) % season == 1).all()
+    season, numbers = SEASONS[parts[0][0]], np.array([number for _, number in parts])
+    unbroken = numbers.max() <= season and (np.diff(numbers) % season == 1).all()
     return season if unbroken else None
 
 

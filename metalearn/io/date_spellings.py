@@ -23,7 +23,7 @@ _MARKS = {word: part for part in "yhqmw" for word in PARTS[part] - WEEKDAYS} | {
 
 
 class Reading(NamedTuple):
-    """One way to read a date. Its `rule` is "" if there is no other, or else must suit the column."""
+    """One way to read a date. A `rule` other than "" must suit the whole column."""
 
     rule: str
     day: int  # Since 1970.

@@ -52,13 +52,11 @@ def _find_delimiter(data: bytes, decimal: str | None) -> str:
 
 
 def _is_one_column(lines: list[str], decimal: str | None) -> bool:
-    """Whether lines such as 1,5 are one number each. A header with a comma says that they are two."""
+    """Whether lines such as 1,5 are one number each, and not two under a header with a comma."""
     numeric = [kind_of(line.strip().strip('"')) in (Kind.NUMBER, Kind.EMPTY) for line in lines]
-    if not any(numeric) or sum(numeric[numeric.index(True) :]) < 0.9 * (
-        len(lines) - numeric.index(True)
-    ):
+    first = numeric.index(True) if any(numeric) else 0
+    if sum(numeric) < 0.9 * (len(lines) - first):
         return False
-    first = numeric.index(True)
     if first:
         return "," not in lines[first - 1]
     return decimal == "," or not all("," in line for line in lines)

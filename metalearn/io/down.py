@@ -8,21 +8,24 @@ from metalearn.errors import InputError
 from metalearn.io.asides import without_asides
 from metalearn.io.cells import Kind
 from metalearn.io.clock import Axis
-from metalearn.io.date_parts import running_season
+from metalearn.io.date_parts import SEASONS, running_season
 from metalearn.io.entries import Entries, crossed, read_values
 from metalearn.io.keys import filled_down, ids_of
 from metalearn.io.options import Options
-from metalearn.io.roles import find_roles, possible_values
-from metalearn.io.table import Column, Table, titles
+from metalearn.io.roles import find_keys, find_values, possible_values
+from metalearn.io.table import Column, Table, titles, without
 from metalearn.io.time_columns import find_time_columns, part_of, read_times
-from metalearn.io.wording import option, quoted
+from metalearn.io.vocabulary import part_named
+from metalearn.io.wording import in_series, option, quoted
 
 
 def read_down(table: Table, options: Options) -> Entries:
     keys, times, values = _named_columns(table, options)
-    times = times or find_time_columns(_others(table, keys, values))
+    times = times or find_time_columns(without(table.columns, keys, values))
     times, season = _without_yearless(table, times)
-    values = values or possible_values(_others(table, keys, times), dated=bool(times or season))
+    values = values or possible_values(
+        without(table.columns, keys, times), dated=bool(times or season)
+    )
     if times:
         table = without_asides(table, times, values)
         keys, times, values = table.same(keys), table.same(times), table.same(values)
@@ -31,12 +34,15 @@ def read_down(table: Table, options: Options) -> Entries:
     stamps, axis = (
         read_times(times, table.where, options.dayfirst) if times else (None, Axis(False))
     )
-    free = [c for c in _others(table, keys, times) if not (season and part_of(c))]
+    free = [c for c in without(table.columns, keys, times) if not (season and part_of(c))]
     slots = None if stamps is None else pd.factorize(stamps)[0]
-    keys, values = find_roles(free, values, list(map(filled_down, keys)), slots, options)
+    keys = list(map(filled_down, keys)) or find_keys(free, values, slots, options)
     if stamps is None and not options.shape:
         _check_undated(table, keys, values, options)
+    values = values if options.target_col else find_values(free, values, keys, options)
     entries = _entries(table, keys, values, stamps, axis)
+    if len(times) == 1 and not axis.dated:
+        season = SEASONS.get(part_named(times[0].name) or "")
     return entries._replace(understood=_understood(keys, times, values), season_length=season)
 
 
@@ -48,11 +54,6 @@ def _named_columns(table: Table, options: Options) -> list[list[Column]]:
     for column in (column for column in named if named.count(column) > 1):
         raise InputError(f"Column {quoted(column.title)} is named for two roles. Give it one.")
     return roles
-
-
-def _others(table: Table, *taken: list[Column]) -> list[Column]:
-    positions = {column.position for columns in taken for column in columns}
-    return [column for column in table.columns if column.position not in positions]
 
 
 def _without_yearless(table: Table, times: list[Column]) -> tuple[list[Column], int | None]:
@@ -72,9 +73,9 @@ def _check_undated(
     if keys and len(table) > 1 and max(len(key.encoded[1]) for key in keys) > len(table) / 2:
         raise InputError(
             f"No column has dates, and {titles(keys)} changes from row to row, starting with "
-            f"{quoted(keys[0].sample[0])}. If those are dates, write them like 2024-01-31. Or say that "
-            f"each column is a series with {option('shape', 'columns')}, or each row with "
-            f"{option('shape', 'rows')}."
+            f"{quoted(keys[0].cells[0])}. If those are dates, write them like 2024-01-31. "
+            f"Or say that each column is a series with {option('shape', 'columns')}, or each row "
+            f"with {option('shape', 'rows')}."
         )
     if len(values) > 1 and not any(column.name for column in values):
         raise InputError(
@@ -103,9 +104,7 @@ def _entries(
     def where(i: int) -> str:
         return table.where(i % height)
 
-    numbers = read_values(
-        values, lambda i: f"series {quoted(ids[codes[i]])}, {where(i)}", table.marks
-    )
+    numbers = read_values(values, in_series(where, ids, codes), table.marks)
     times = np.tile(times, len(values)) if values[1:] else times
     return Entries(ids, codes, times, numbers, axis, where, "", padded=not keys)
 

@@ -44,7 +44,7 @@ def read_values(columns: list[Column], where: Where, marks: Marks) -> Floats:
 
 
 def crossed(codes: Ints, ids: NDArray[Any], measures: list[str]) -> tuple[Ints, NDArray[Any]]:
-    """Codes and ids for columns end to end, where each id has a series for each distinct measure."""
+    """Codes and ids for columns end to end, with a series for each id and distinct measure."""
     places = {measure: place for place, measure in enumerate(dict.fromkeys(measures))}
     if len(places) == 1:
         return (np.tile(codes, len(measures)) if measures[1:] else codes), ids

@@ -2,14 +2,19 @@
 
 import re
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 # Apostrophes already there are matched too, so that adding one can always be undone.
-_FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
-_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
+_FORMULA = r"'*\s*[=+\-@]|'*[\t\r]"
 
 
 def escape(text: str) -> str:
-    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+    is_number = re.fullmatch(r"-[0-9]+(\.[0-9]+)?", text)
+    return f"'{text}" if re.match(_FORMULA, text, re.ASCII) and not is_number else text
 
 
-def unescape(text: str) -> str:
-    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+def unescape(cells: pa.Array) -> pa.Array:
+    if not pc.any(pc.starts_with(cells, "'")).as_py():
+        return cells
+    return pc.replace_substring_regex(cells, f"^'({_FORMULA})", r"\1", max_replacements=1)

@@ -16,7 +16,7 @@ from metalearn.io.layout import Layout
 from metalearn.io.numbers import Marks, parse_numbers
 from metalearn.io.observations import Observations, arrange, encode_ids
 from metalearn.io.times import frame_times
-from metalearn.io.wording import quoted
+from metalearn.io.wording import in_series
 from metalearn.panel import Fill, Panel
 
 __all__ = ["Layout", "to_panel"]
@@ -130,14 +130,12 @@ def _observations(frame: pd.DataFrame, layout: Layout, aggregate: str | None) ->
     def row(i: int) -> str:
         return f"row {frame.index[i]}"
 
-    def series_and_row(i: int) -> str:
-        return f"series {quoted(ids[codes[i]])}, {row(i)}"
-
     if (codes < 0).any():
         raise InputError(
             f"Column {layout.id_col!r} is empty at {row(int(codes.argmin()))}. "
             "Give every row the id of its series."
         )
+    series_and_row = in_series(row, ids, codes)
     times, axis = frame_times(frame[layout.time_col], series_and_row)
     values = parse_numbers(from_pandas(frame[layout.target_col]), series_and_row, Marks())
     return arrange(ids, codes, times, values, axis, aggregate=aggregate, where=row)

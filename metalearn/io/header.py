@@ -2,6 +2,7 @@
 
 import re
 from functools import reduce
+from itertools import takewhile
 
 import numpy as np
 import pyarrow as pa
@@ -25,7 +26,7 @@ _FIGURES = (Kind.NUMBER, Kind.DATE)
 
 
 def find_table(grid: Grid) -> Table:
-    columns = [arrow.plain(cells) for cells in grid.columns]
+    columns = [unescape(arrow.plain(cells)) for cells in grid.columns]
     used = [i for i, cells in enumerate(columns) if pc.any(pc.not_equal(cells, "")).as_py()]
     if not used:
         raise InputError("It is empty. Give a file with at least one series in it.")
@@ -78,30 +79,49 @@ def _date_columns(head: list[Row]) -> list[int]:
 
 
 def _is_heading(head: list[Row], i: int, dated: list[int]) -> bool:
-    row, kinds = head[i], list(map(kind_of, head[i]))
+    kinds = list(map(kind_of, head[i]))
     if not any(kind in _FIGURES for kind in kinds):
         return not _is_empty_series(head, i)
     if i + 1 == len(head):
         return False
     if sum(kind is Kind.DATE and j not in dated for j, kind in enumerate(kinds)) > 1:
         return True
-    named_above = any(_width(other) >= _width(row) for other in head[:i])
-    if dated:  # The series may have numbers for names.
-        corner = row[dated[0]]
-        return not re.search(r"\d", corner) and (bool(corner) or not named_above)
-    if any(
-        names_time(cell) and kind_of(below) is not Kind.TEXT
-        for cell, below in zip(row, head[i + 1], strict=True)
-    ):
-        return True
-    numbers = [cell for cell, kind in zip(row, kinds, strict=True) if kind is Kind.NUMBER]
-    if sum(part_of_year(cell) is not None for cell in head[i + 1]) > 2:
-        return is_dated_run(list(dict.fromkeys(numbers)), fewest=1)
-    labelled = not row[0] or names_id(row[0])
-    return not named_above and (
-        is_dated_run(numbers, fewest=2 if kinds[0] is not Kind.NUMBER else 3)
-        or (labelled and counts_up(numbers))
+    return _heads_dates(head, i, dated[0]) if dated else _is_numbered_heading(head, i)
+
+
+def _heads_dates(head: list[Row], i: int, dates: int) -> bool:
+    """Whether a row of figures, with no date in the column of dates, is a header and not a slip."""
+    corner = head[i][dates]
+    if re.search(r"\d", corner):
+        return False
+    undated = takewhile(lambda row: not re.search(r"\d", row[dates]), head[i + 1 :])
+    header_follows = any(
+        _width(row) >= _width(head[i]) and not _has_figures(row) for row in undated
     )
+    return header_follows or names_time(corner) or names_id(corner) or not _is_named_above(head, i)
+
+
+def _is_numbered_heading(head: list[Row], i: int) -> bool:
+    """Whether the numbers in a row are names, years or counted periods."""
+    row, below = head[i], head[i + 1]
+    pairs = zip(row, below, strict=True)
+    if any(len(a) > 1 and names_time(a) and kind_of(b) is Kind.NUMBER for a, b in pairs):
+        return True
+    numbers = [cell for cell in row if kind_of(cell) is Kind.NUMBER]
+    if sum(part_of_year(cell) is not None for cell in below) > 2:
+        return is_dated_run(list(dict.fromkeys(numbers)), fewest=1)
+    if _is_named_above(head, i):
+        return False
+    counted = (not row[0] or names_id(row[0])) and counts_up(numbers)
+    return counted or is_dated_run(numbers, fewest=3 if row[0] in numbers else 2)
+
+
+def _is_named_above(head: list[Row], i: int) -> bool:
+    return any(_width(row) >= _width(head[i]) for row in head[:i])
+
+
+def _has_figures(row: Row) -> bool:
+    return any(kind_of(cell) in _FIGURES for cell in row)
 
 
 def _is_empty_series(head: list[Row], i: int) -> bool:
@@ -112,7 +132,7 @@ def _is_empty_series(head: list[Row], i: int) -> bool:
 
 def _is_header_below_preamble(head: list[Row], i: int) -> bool:
     below = head[i + 1 : i + 4]
-    has_data = any(kind_of(cell) in _FIGURES for row in below for cell in row)
+    has_data = any(map(_has_figures, below))
     return has_data and head[i] not in head[:i] and _width(head[i]) >= max(map(_width, below)) - 1
 
 
@@ -145,7 +165,7 @@ def _names(headings: list[Row]) -> list[str]:
     else:
         columns = zip(*headings[-2:], best or headings[0], strict=True)
         names = [next(filter(None, reversed(cells)), "") for cells in columns]
-    return [unescape(" ".join(name.split())) for name in names]
+    return [" ".join(name.split()) for name in names]
 
 
 def _repeats_of(headings: list[Row], columns: list[Column]) -> Bools:
@@ -170,7 +190,7 @@ def _check_line_lengths(grid: Grid, headings: Ints, rows: Ints, used: list[int])
             beyond = arrow.filled(arrow.plain(cells.take(rows)))
             if beyond.any():
                 raise InputError(
-                    f"Row {rows[beyond.argmax()] + 1} has more cells than the header. Put quotation "
-                    f"marks round any cell that holds {grid.marks.delimiter!r}, complete the header, "
-                    f"or give {option('delimiter')}."
+                    f"Row {rows[beyond.argmax()] + 1} has more cells than the header. Put "
+                    f"quotation marks round any cell that holds {grid.marks.delimiter!r}, "
+                    f"complete the header, or give {option('delimiter')}."
                 )

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from metalearn.arrays import Ints
 from metalearn.errors import InputError, note
 from metalearn.io import arrow
-from metalearn.io.formulas import unescape
 from metalearn.io.table import Column
 from metalearn.io.vocabulary import names_id
 from metalearn.io.wording import Where, option, quoted
@@ -74,17 +73,15 @@ def ids_of(keys: list[Column], where: Where) -> tuple[Ints, NDArray[Any]]:
     unnamed = ~np.logical_or.reduce([key.filled for key in keys])
     if unnamed.any():
         raise InputError(
-            f"Column {quoted(keys[0].title)} is empty at {where(int(unnamed.argmax()))}. Give every "
-            f"row the name of its series, or name other columns with {option('id_col')}."
+            f"Column {quoted(keys[0].title)} is empty at {where(int(unnamed.argmax()))}. "
+            f"Give every row the name of its series, or name other columns with {option('id_col')}."
         )
     if len(keys) == 1 and not arrow.is_text(keys[0].cells):
         codes, distinct = keys[0].encoded
         return codes, distinct.to_numpy(zero_copy_only=False)
     codes = combine(keys, np.zeros(len(unnamed), dtype=np.int64))
     heads = first_rows(codes)
-    labels = [
-        np.array(list(map(unescape, key.texts())), object)[key.encoded[0][heads]] for key in keys
-    ]
+    labels = [np.array(key.texts(), object)[key.encoded[0][heads]] for key in keys]
     ids = [
         JOINER.join(parts).strip(JOINER if "" in parts else "")
         for parts in zip(*labels, strict=True)

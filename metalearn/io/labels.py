@@ -8,9 +8,20 @@ import numpy as np
 
 from metalearn.errors import InputError
 from metalearn.io import arrow
-from metalearn.io.clock import DAY
-from metalearn.io.date_order import evenness
+from metalearn.io.clock import DAY, HOUR, YEAR
 from metalearn.io.times import Hints, parse_times
+from metalearn.io.vocabulary import fold, names_time
+
+_USUAL_STEPS = [HOUR, *(DAY * days for days in (1, 7, 14, 28, 29, 30, 31, 89, 90, 91, 92))]
+_STEP_LETTERS = {"", "v", "f", "d", "t", "w", "m", "p", "q", "h", "x"}
+
+
+def step_number(label: str) -> tuple[str, str] | None:
+    """("week", "5") for "Week 5", and so for V5 as in the M4 competition, or d_5 as in M5."""
+    match = re.fullmatch(r"([^\W\d_]*)[\s_.-]*([0-9]{1,9})", fold(label))
+    if match and (match[1] in _STEP_LETTERS or names_time(match[1])):
+        return match[1], match[2]
+    return None
 
 
 def fill_forward(labels: Sequence[str]) -> list[str]:
@@ -26,15 +37,16 @@ def counts_up(numbers: Sequence[str]) -> bool:
 
 
 def is_dated_run(numbers: Sequence[str], fewest: int) -> bool:
-    """Whether distinct numbers, such as 2021, 2022, 2023, are evenly spaced dates in order."""
+    """Whether distinct numbers, such as 2021, 2022, 2023, are dates in order at a usual spacing."""
     if len(numbers) < fewest:
         return False
     try:
         times, axis = parse_times(arrow.text_array(numbers), str, Hints())
     except InputError:
         return False
-    steps = np.diff(times)
-    in_order = (steps > 0).all() or (steps < 0).all()
-    # Two numbers are always evenly spaced, so they must be a year apart.
-    even = evenness(times) > 0.85 if len(steps) != 1 else abs(steps[0]) // DAY in (365, 366)
-    return bool(axis.dated and in_order and even)
+    steps = np.diff(times) * np.sign(times[-1] - times[0])
+    if not axis.dated or (steps <= 0).any() or np.abs(times).max() > 170 * YEAR:
+        return False
+    if all(len(number) == 4 for number in numbers):
+        return len(steps) == 0 or np.mean(steps <= 366 * DAY) >= 0.75
+    return len(steps) > 1 and np.isin(steps, _USUAL_STEPS).mean() >= 0.75

@@ -122,6 +122,10 @@ def _from_plain(cells: pa.Array, marks: Marks) -> Floats | None:
 
 
 def _from_dressed(cells: pa.Array, where: Where, marks: Marks) -> Floats:
+    wide = pc.match_substring_regex(cells, "[\uff01-\uff5e]")  # As typed in East Asia.
+    cells = (
+        pc.if_else(wide, pc.utf8_normalize(cells, "NFKC"), cells) if pc.any(wide).as_py() else cells
+    )
     # The accounting format shows zero as a currency sign and a dash.
     dashes = pc.replace_substring_regex(cells, r"^(\pL{0,3}\p{Sc}\s*-|-\s*\p{Sc})$", "0")
     spelled = pc.replace_substring_regex(dashes, r"(?i)^(kr|rs|s?fr)\.", r"\1 ")

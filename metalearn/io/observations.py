@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from metalearn.arrays import Bools, Floats, Ints
 from metalearn.errors import InputError, name_some, note
-from metalearn.io.clock import Axis
+from metalearn.io.clock import DAY, HOUR, Axis
 from metalearn.io.runs import Runs, offsets_of
 from metalearn.io.wording import Where, option, quoted
 
@@ -54,11 +54,6 @@ def encode_ids(ids: pd.Series) -> tuple[Ints, NDArray[Any]]:
     return ranks[codes], names[order]
 
 
-def check_aggregate(aggregate: object) -> None:
-    if aggregate not in (None, "sum", "mean"):
-        raise InputError(f"{option('aggregate')} must be 'sum' or 'mean', not {aggregate!r}.")
-
-
 def arrange(
     ids: NDArray[Any],
     codes: Ints,
@@ -70,7 +65,10 @@ def arrange(
     where: Where,
 ) -> Observations:
     """Sort rows by series and time, settle repeated dates, and leave out series with no value."""
-    check_aggregate(aggregate)
+    if aggregate not in (None, "sum", "mean"):
+        raise InputError(f"{option('aggregate')} must be 'sum' or 'mean', not {aggregate!r}.")
+    if np.isnan(values).all():
+        raise InputError("The data has no values. Give at least one series with a number in it.")
     order = _sorting_order(codes, times)
     if order is not None:
         codes, times, values = codes[order], times[order], values[order]
@@ -78,18 +76,24 @@ def arrange(
     if len(repeats) and aggregate is None:
         source = np.arange(len(codes)) if order is None else order
         row = repeats[source[repeats].argmin()]
-        raise InputError(
-            f"Series {quoted(ids[codes[row]])} has {axis.show(times[row])} twice, at "
-            f"{where(source[row - 1])} and {where(source[row])}. Remove one, name the columns that "
-            f"tell series apart with {option('id_col')}, or combine such rows with "
-            f"{option('aggregate', 'sum')} or mean."
-        )
+        places = f"{where(source[row - 1])} and {where(source[row])}"
+        raise _repeated(ids[codes[row]], times[row], axis, places)
     if len(repeats):
         heads = np.delete(np.arange(len(codes)), repeats)
         codes, times, values = codes[heads], times[heads], _combine(values, heads, aggregate)
     lengths = np.bincount(codes, minlength=len(ids))
     runs = Runs(times, offsets_of(lengths[lengths > 0]))
     return _without_empty_series(Observations(ids[lengths > 0], runs, values, axis))
+
+
+def _repeated(name: object, time: int, axis: Axis, places: str) -> InputError:
+    at_night = axis == Axis(dated=True) and HOUR <= time % DAY < 4 * HOUR
+    clocks = f" If the clocks went back, read the file with {option('timezone')}." * int(at_night)
+    return InputError(
+        f"Series {quoted(name)} has {axis.show(time)} twice, at {places}.{clocks} Remove one, name "
+        f"the columns that tell series apart with {option('id_col')}, or combine such rows with "
+        f"{option('aggregate', 'sum')} or mean."
+    )
 
 
 def _sorting_order(codes: Ints, times: Ints) -> Ints | None:
@@ -113,10 +117,7 @@ def _combine(values: Floats, heads: Ints, aggregate: str | None) -> Floats:
 
 
 def _without_empty_series(data: Observations) -> Observations:
-    known = ~np.isnan(data.values)
-    if not known.any():
-        raise InputError("The data has no values. Give at least one series with a number in it.")
-    used = data.runs.reduce(np.logical_or, known)
+    used = data.runs.reduce(np.logical_or, ~np.isnan(data.values))
     if used.all():
         return data
     empty = data.ids[~used].tolist()

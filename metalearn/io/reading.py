@@ -11,7 +11,7 @@ from metalearn.errors import InputError, logger
 from metalearn.io.across import read_across, time_across
 from metalearn.io.builtin import BUILTIN_NAMES, load_builtin
 from metalearn.io.dataset import Dataset
-from metalearn.io.decoding import to_utf8
+from metalearn.io.decoding import check_guessed_names, to_utf8
 from metalearn.io.delimited import read_delimited
 from metalearn.io.down import read_down
 from metalearn.io.entries import Entries
@@ -27,6 +27,8 @@ from metalearn.io.tsf import is_tsf, read_tsf
 from metalearn.io.wording import option
 from metalearn.io.workbook import is_workbook, read_workbook
 from metalearn.isolation import caller_state_kept
+
+_WINDOWS = "read as Windows-1252"
 
 
 @caller_state_kept()
@@ -132,13 +134,17 @@ def _load_file(source: str, name: str, options: Options) -> Dataset:
 def _read_entries(source: str, options: Options) -> tuple[Entries, str]:
     """The entries, and a remark on the sheet or encoding that was chosen."""
     content, remark = _read_content(source, options)
-    if not isinstance(content, Table):
-        return content, remark
-    if not len(content) or not content.columns:
+    entries = _read_table(content, options) if isinstance(content, Table) else content
+    if remark == _WINDOWS:
+        check_guessed_names(entries.ids)
+    return entries, remark
+
+
+def _read_table(table: Table, options: Options) -> Entries:
+    if not len(table) or not table.columns:
         raise InputError("It has no rows of data. Give a file with at least one series in it.")
-    if header := time_across(content, options):
-        return read_across(content, header, options), remark
-    return read_down(content, options), remark
+    header = time_across(table, options)
+    return read_across(table, header, options) if header else read_down(table, options)
 
 
 def _read_content(source: str, options: Options) -> tuple[Table | Entries, str]:
@@ -155,7 +161,7 @@ def _read_content(source: str, options: Options) -> tuple[Table | Entries, str]:
         return read_tsf(data.decode()), ""
     grid = read_delimited(data, options)
     del data  # A large file need not stay in memory beside its cells.
-    return find_table(grid), "read as Windows-1252" if guessed else ""
+    return find_table(grid), _WINDOWS if guessed else ""
 
 
 def _without_padding(data: Observations, padded: bool) -> Observations:

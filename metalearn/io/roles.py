@@ -8,7 +8,7 @@ from metalearn.io.cells import Kind
 from metalearn.io.keys import count_distinct, filled_down, needed_keys
 from metalearn.io.labels import counts_up
 from metalearn.io.options import Options
-from metalearn.io.table import Column, titles
+from metalearn.io.table import Column, titles, without
 from metalearn.io.time_columns import part_of
 from metalearn.io.vocabulary import COUNTER_WORDS, names_id, names_time, words_of
 from metalearn.io.wording import option, quoted
@@ -16,72 +16,64 @@ from metalearn.io.wording import option, quoted
 
 def possible_values(columns: list[Column], dated: bool) -> list[Column]:
     """Those with numbers, or with none yet, that neither count the rows nor restate the date."""
-    if conventional := [column for column in columns if column.name.lower() == "y"]:
-        if not any(len(column.name) == 1 for column in columns if column not in conventional):
-            return conventional
+    letters = [column for column in columns if len(column.name) == 1]
+    if [column.name.lower() for column in letters] == ["y"]:  # Unlike series named X, Y and Z.
+        return letters
     numbers = [column for column in columns if column.kind is Kind.NUMBER]
     kept = [c for c in numbers if not _counts_rows(c) and not (dated and _restates_date(c))]
     empty = [column for column in columns if column.kind is Kind.EMPTY and column.name]
     if not numbers:
-        return _last_resort(columns)
+        return empty or _last_resort(columns)
     return sorted([*(kept or numbers), *empty], key=lambda column: column.position)
 
 
-def find_roles(
-    free: list[Column],
-    values: list[Column],
-    keys: list[Column],
-    times: Ints | None,
-    options: Options,
-) -> tuple[list[Column], list[Column]]:
-    """Complete the keys and values. `times` are codes from 0, or None if the rows are undated."""
-    if options.shape == "columns":
-        return keys, values
-    named = bool(options.target_col)
+def find_keys(
+    free: list[Column], values: list[Column], times: Ints | None, options: Options
+) -> list[Column]:
+    """`times` are codes from 0, or None if the rows are undated."""
     numbers = [column for column in values if column.kind is not Kind.EMPTY]
-    if not keys:
-        spare = [
-            column for column in free if column not in (values if named or len(numbers) < 2 else [])
-        ]
-        keys = _find_keys(spare, numbers, times, options)
-    if named or not (keys or options.shape == "long"):
-        if not named and not keys:
-            _note_text_among_series(free, values)
-        return keys, values
-    numbers = [
-        column for column in numbers if column.position not in {key.position for key in keys}
-    ]
+    if options.shape == "columns" or not numbers:
+        return []
+    if options.target_col or len(numbers) == 1:
+        return _keys_among(without(free, values), times)
+    keys = _keys_among(without(free, numbers[-1:] * (not names_id(numbers[-1].name))), times)
+    # A remark that never changes does not make a wide table long.
+    return [key for key in keys if len(key.encoded[1]) > 1 or names_id(key.name)]
+
+
+def find_values(
+    free: list[Column], values: list[Column], keys: list[Column], options: Options
+) -> list[Column]:
+    """All the possible values of a wide table, or the only one of a long table."""
+    if not keys and options.shape != "long":
+        _note_text_among_series(without(free, values))
+        return values
+    numbers = [column for column in without(values, keys) if column.kind is not Kind.EMPTY]
     measures = [column for column in numbers if not names_id(column.name)] or numbers
     if len(measures) > 1:
         raise InputError(
             f"Any of the columns {titles(measures)} could be the one to forecast. Name one or more "
-            f"with {option('target_col')}, and check that {titles(keys) or 'no column'} names the "
-            f"series, or else give {option('id_col')}."
+            f"with {option('target_col')}. The series would be told apart by "
+            f"{titles(keys) or 'nothing'}, unless you give {option('id_col')}."
         )
-    return keys, measures or values[-1:]
+    return measures or values[-1:]
 
 
-def _find_keys(
-    columns: list[Column], numbers: list[Column], times: Ints | None, options: Options
-) -> list[Column]:
+def _keys_among(columns: list[Column], times: Ints | None) -> list[Column]:
     if conventional := [column for column in columns if words_of(column.name) == ["unique", "id"]]:
         return [filled_down(conventional[0])]
     candidates = [filled_down(column) for column in columns if _could_be_key(column, times)]
     if times is None:
         return candidates
-    if times.max() + 1 == len(times):
+    dates = times.max() + 1
+    if dates == len(times):
         return _keys_of_unrepeated_dates(candidates)
-    varied = [c for c in candidates if count_distinct([c], times) > times.max() + 1]
-    if not varied and times.max() < 0.6 * len(times):
-        varied = _numbered_keys(
-            [c for c in columns if c.kind is Kind.NUMBER and c is not numbers[-1]], times
-        )
-    if len(varied) > 1 and options.aggregate:
-        raise _ask_for_keys(varied)
+    varied = [column for column in candidates if count_distinct([column], times) > dates]
+    if not varied and dates <= 0.6 * len(times):
+        varied = _numbered_keys([column for column in columns if column.kind is Kind.NUMBER], times)
     keys = needed_keys(varied, times) or _keys_of_unrepeated_dates(candidates)
-    series = count_distinct(keys, np.zeros_like(times))
-    if series > max(len(times) / 1.5, 5) and times.max() > 2:
-        raise _ask_for_keys(varied)
+    if dates > 3 and count_distinct(keys, np.zeros_like(times)) > max(len(times) / 1.5, 5):
+        raise _ask_for_keys(varied)  # Such as order numbers, which make each row a series.
     return keys
 
 
@@ -125,21 +117,13 @@ def _ask_for_keys(columns: list[Column]) -> InputError:
 
 
 def _counts_rows(column: Column) -> bool:
-    named = set(words_of(column.name)) <= COUNTER_WORDS | {"id", "level", "0"}
-    return (
-        named
-        and column.kind is Kind.NUMBER
-        and (
-            column.name.startswith("__")
-            or (
-                len(column.encoded[1]) == len(column.cells)
-                and (
-                    counts_up(column.texts()[:100])
-                    or (column.position == 0 and not column.name and bool(column.headings))
-                )
-            )
-        )
-    )
+    if column.name.startswith("__index"):  # As pandas names its index in Parquet.
+        return True
+    named = set(words_of(column.name)) <= COUNTER_WORDS
+    if not named or column.kind is not Kind.NUMBER or len(column.encoded[1]) < len(column.cells):
+        return False
+    in_corner = column.position == 0 and not column.name and bool(column.headings)
+    return in_corner or counts_up(column.texts()[:100])
 
 
 def _restates_date(column: Column) -> bool:
@@ -153,15 +137,10 @@ def _restates_date(column: Column) -> bool:
 def _last_resort(columns: list[Column]) -> list[Column]:
     """With no column of numbers, the last one's first cell makes the most helpful error."""
     if not columns:
-        raise InputError(
-            f"It has no column of numbers beside its dates. Check the file, or its {option('delimiter')}."
-        )
+        raise InputError(f"It has dates and no values. Check it, or its {option('delimiter')}.")
     return columns[-1:]
 
 
-def _note_text_among_series(free: list[Column], values: list[Column]) -> None:
-    text = [c for c in free if c.kind is Kind.TEXT and c not in values and not _restates_date(c)]
-    if text:
-        note(
-            f"Left out columns that hold text, such as {quoted(text[0].sample[0])}: {titles(text)}."
-        )
+def _note_text_among_series(columns: list[Column]) -> None:
+    if text := [c for c in columns if c.kind is Kind.TEXT and not _restates_date(c)]:
+        note(f"Left out columns of text, such as {quoted(text[0].sample[0])}: {titles(text)}.")

@@ -132,3 +132,8 @@ class Table:
 
 def titles(columns: list[Column], most: int = 8) -> str:
     return name_some([column.title for column in columns], most)
+
+
+def without(columns: list[Column], *taken: list[Column]) -> list[Column]:
+    positions = {column.position for some in taken for column in some}
+    return [column for column in columns if column.position not in positions]

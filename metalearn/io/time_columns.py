@@ -1,14 +1,18 @@
 """Finding the column, or columns, that date each row."""
 
+import re
+
 import numpy as np
 
+from metalearn.arrays import Ints
 from metalearn.errors import InputError
 from metalearn.io import arrow
 from metalearn.io.cells import Kind, first_reading
+from metalearn.io.clock import Axis
 from metalearn.io.date_parts import join_parts
 from metalearn.io.date_spellings import part_of_year
 from metalearn.io.keys import combine, count_distinct, filled_down, first_rows
-from metalearn.io.labels import counts_up, is_dated_run
+from metalearn.io.labels import counts_up, is_dated_run, step_number
 from metalearn.io.table import Column, titles
 from metalearn.io.times import Hints, Times, parse_times
 from metalearn.io.vocabulary import names_id, names_time, part_named, words_of
@@ -45,36 +49,52 @@ def part_of(column: Column) -> str | None:
     """The part of a date that a column holds, by its cells or else by its header."""
     if column.kind is Kind.CLOCK:
         return "hour"
-    found = [part_of_year(cell) for cell in column.sample[:12]] if column.kind is Kind.TEXT else []
-    labelled = [part[0] for part in found if part]
-    by_name = part_named(column.name)
-    if len(labelled) > len(found) / 2 and not names_id(column.name):
-        spelled_out = not any(cell[-1].isdigit() for cell in column.sample[:12])
-        if spelled_out or labelled[0] == "q" or names_time(column.name):
-            return labelled[0]  # But H1, M1 and W1 may well be the names of series.
-    if by_name == "y":
-        return "y" if _has_years(column) or all(len(cell) == 2 for cell in column.sample) else None
-    small = sum(
-        cell.removesuffix(".0").isdecimal() and len(cell.removesuffix(".0")) <= 2
-        for cell in column.sample
-    )
-    return by_name if small > 0.9 * len(column.sample) else None
+    if part := _labelled_part(column):
+        return part
+    part = part_named(column.name)
+    if part is None or (part == "y" and _has_years(column)):
+        return part
+    small = r"[0-9]{2}" if part == "y" else r"[0-9]{1,2}(\.0)?"
+    fitting = [cell for cell in column.sample if re.fullmatch(small, cell)]
+    return part if len(fitting) > 0.9 * len(column.sample) else None
+
+
+def _labelled_part(column: Column) -> str | None:
+    cells = column.sample[:12] if column.kind is Kind.TEXT and not names_id(column.name) else []
+    parts = [found[0] for found in map(part_of_year, cells) if found]
+    if len(parts) <= len(cells) / 2:
+        return None
+    # H1, M1 and W1 may well be the names of series.
+    numbered = parts[0] != "q" and any(cell[-1].isdigit() for cell in cells)
+    return None if numbered and not names_time(column.name) else parts[0]
 
 
 def read_times(columns: list[Column], where: Where, dayfirst: bool | None) -> Times:
-    if len(columns) == 1:
-        name = columns[0].name
-        counts = bool({"step", "index", "position", "t"} & set(words_of(name)))
-        return parse_times(
-            filled_down(columns[0]).cells, where, Hints(dayfirst, part_named(name), not counts)
-        )
-    parts = _parts_in(columns)
-    ordered = sorted(range(len(columns)), key=lambda i: _ORDER.index(parts[i]))
-    columns = [filled_down(columns[i]) for i in ordered]
+    columns = list(map(filled_down, columns))
+    if len(columns) > 1:
+        return _from_parts(columns, where, dayfirst)
+    column = columns[0]
+    if column.kind is Kind.TEXT and (positions := _labelled_positions(column)) is not None:
+        return positions, Axis(dated=False)
+    counts = bool({"step", "index", "position", "t"} & set(words_of(column.name)))
+    return parse_times(column.cells, where, Hints(dayfirst, part_named(column.name), not counts))
+
+
+def _labelled_positions(column: Column) -> Ints | None:
+    """Week 1, Week 2 and so on."""
+    steps = [step for text in column.texts() if (step := step_number(text))]
+    prefixes = {prefix for prefix, _ in steps}
+    if len(steps) < len(column.encoded[1]) or len(prefixes) > 1 or "" in prefixes:
+        return None
+    return np.array([int(number) for _, number in steps])[column.encoded[0]]
+
+
+def _from_parts(columns: list[Column], where: Where, dayfirst: bool | None) -> Times:
+    pairs = sorted(zip(_parts_in(columns), columns, strict=True), key=lambda p: _ORDER.index(p[0]))
     codes = combine(columns, np.zeros(len(columns[0].cells), dtype=np.int64))
     heads = first_rows(codes)
-    cells = [np.array(column.texts(), dtype=object)[column.encoded[0][heads]] for column in columns]
-    texts = join_parts([parts[i] for i in ordered], list(zip(*cells, strict=True)))
+    cells = [np.array(c.texts(), dtype=object)[c.encoded[0][heads]] for _, c in pairs]
+    texts = join_parts([part for part, _ in pairs], list(zip(*cells, strict=True)))
     times, axis = parse_times(arrow.text_array(texts), lambda i: where(heads[i]), Hints(dayfirst))
     return times[codes], axis
 
@@ -118,29 +138,23 @@ def _with_time_of_day(date: Column, parts: dict[str | None, Column]) -> list[Col
 
 
 def _finest(columns: list[Column]) -> Column:
-    """The one of several columns of dates from which the others follow, if they only label it."""
     best = max(columns, key=lambda column: len(column.encoded[1]))
-    codes, distinct = best.encoded
-    for other in (column for column in columns if column is not best):
-        count = len(other.encoded[1])
-        labels = count == 1 or count == len(distinct) or part_named(other.name)
-        if (
-            not labels
-            or count_distinct([other], codes) > len(distinct)
-            or (count == len(distinct) and not _same_span(best, other))
-        ):
-            raise InputError(
-                f"The columns {titles(columns)} could each date the rows. "
-                f"Choose one with {option('time_col')}."
-            )
+    if not all(_only_labels(other, best) for other in columns if other is not best):
+        raise InputError(
+            f"The columns {titles(columns)} could each date the rows. "
+            f"Choose one with {option('time_col')}."
+        )
     return best
 
 
-def _same_span(first: Column, second: Column) -> bool:
-    """Such as the start and end of a week, or a month and its name."""
-    words = set(words_of(f"{first.name} {second.name}"))
-    return bool(
-        words & {"end", "ending", "to"} or part_named(first.name) or part_named(second.name)
+def _only_labels(other: Column, dates: Column) -> bool:
+    """Such as the day of the export, the month of a day, or the end of a week beside its start."""
+    codes, distinct = dates.encoded
+    if count_distinct([other], codes) > len(distinct):
+        return False
+    ends = {"end", "ending", "to"} & set(words_of(f"{other.name} {dates.name}"))
+    return len(other.encoded[1]) == 1 or bool(
+        ends or part_named(other.name) or part_named(dates.name)
     )
 
 
@@ -148,6 +162,7 @@ def _dated_by_value(column: Column) -> list[Column]:
     if names_id(column.name) or len(column.encoded[1]) > 200_000:
         return []
     numbers = [text for text in column.texts() if text[:1].isdigit()]
-    numbers.sort(key=lambda text: (len(text.partition(".")[0]), text))
+    if all(len(number) in (6, 8) for number in numbers):
+        numbers.sort()  # Unlike 2024, 202401 is hardly a quantity, so its rows need no order.
     counter = column.position == 0 and not column.name and counts_up(numbers)
     return [column] if counter or is_dated_run(numbers, fewest=3) else []

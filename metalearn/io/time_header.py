@@ -7,12 +7,11 @@ from typing import NamedTuple
 from metalearn.errors import InputError
 from metalearn.io.cells import Kind, first_reading, kind_of
 from metalearn.io.date_order import not_a_date
+from metalearn.io.date_parts import SEASONS
 from metalearn.io.date_spellings import part_of_year
-from metalearn.io.labels import counts_up, fill_forward, is_dated_run
+from metalearn.io.labels import counts_up, fill_forward, is_dated_run, step_number
 from metalearn.io.table import Column
-from metalearn.io.vocabulary import TOTAL, fold, names_id, names_time
-
-_STEP_PREFIXES = {"", "v", "f", "d", "t", "w", "m", "p", "q", "h", "x", "y"}
+from metalearn.io.vocabulary import TOTAL, names_id, part_named
 
 
 class TimeHeader(NamedTuple):
@@ -20,7 +19,8 @@ class TimeHeader(NamedTuple):
     labels: list[str]  # Dates; parts of a year such as "Jan"; or positions.
     measures: list[str]  # Such as "units" and "revenue", where a time has several columns.
     years: list[str] | None = None  # For parts of a year, if the row above has them.
-    part: str | None = None
+    part: str | None = None  # What the labels count: a part of a year, or "step".
+    season: int | None = None  # For steps that are called months, weeks and so on.
     plain_dates: bool = False  # Unlike 2001, which may be the name of a series.
 
 
@@ -53,7 +53,7 @@ def _parts_of_year(columns: list[Column], rows: list[list[str]], level: int) -> 
         measures,
         years and [years[i] for i in chosen],
         part,
-        bool(years),
+        plain_dates=bool(years),
     )
 
 
@@ -130,33 +130,31 @@ def _telling_apart(labels: list[str], candidates: list[list[str]]) -> list[str]:
 
 def _check_slips(columns: list[Column], row: list[str], split: dict[int, tuple[str, str]]) -> None:
     """A header among the dates that is nearly one is mistyped, and must not pass for a gap."""
-    for i in range(min(split), min(max(split) + 2, len(row))):
+    for i in range(min(split), max(split)):
         label = row[i]
         if i in split or columns[i].kind is not Kind.NUMBER or TOTAL.search(label):
             continue
-        if re.search(r"\d\d", label) and not _date_and_measure(label) and i < max(split):
+        if re.search(r"\d\d", label) and not first_reading(label) and "%" not in label:
             raise not_a_date(label, f"the head of column {columns[i].position + 1}")
-        if not label and i < max(split):
+        if not label:
             raise InputError(
                 f"Column {columns[i].position + 1} has numbers but no date. Give it one."
             )
 
 
 def _positions(columns: list[Column], rows: list[list[str]], level: int) -> TimeHeader | None:
-    """V2, V3, V4 as in the M4 competition, d_1 as in M5, or Week 1."""
-    found = {
-        i: re.fullmatch(r"(\D*?)[\s_.-]*([0-9]{1,9})", label) for i, label in enumerate(rows[level])
+    found = {i: step_number(label) for i, label in enumerate(rows[level])}
+    steps = {
+        i: step for i, step in found.items() if step and (i or columns[0].kind is not Kind.TEXT)
     }
-    matches = {
-        i: m for i, m in found.items() if m and not (i == 0 and columns[i].kind is Kind.TEXT)
-    }
-    prefixes = {fold(match[1]) for match in matches.values()}
-    if len(prefixes) != 1 or not counts_up([match[2] for match in matches.values()]):
+    prefixes, numbers = {p for p, _ in steps.values()}, [n for _, n in steps.values()]
+    if len(prefixes) != 1 or not counts_up(numbers):
         return None
-    prefix = prefixes.pop()
-    keyed = any(c.kind is Kind.TEXT or names_id(c.name) for c in columns[: min(matches)])
-    if not keyed or not (prefix in _STEP_PREFIXES or names_time(prefix)):
+    if not any(c.kind is Kind.TEXT or names_id(c.name) for c in columns[: min(steps)]):
         return None
-    first = 1 if prefix == "v" else int(next(iter(matches.values()))[2])
-    labels = [str(first + step) for step in range(len(matches))]
-    return TimeHeader([columns[i] for i in matches], labels, [""] * len(labels), part="step")
+    first = 1 if prefixes == {"v"} else int(numbers[0])
+    labels = [str(first + step) for step in range(len(steps))]
+    season = SEASONS.get(part_named(prefixes.pop()) or "")
+    return TimeHeader(
+        [columns[i] for i in steps], labels, [""] * len(labels), part="step", season=season
+    )

@@ -16,7 +16,7 @@ from metalearn.io.entries import Entries
 from metalearn.io.keys import JOINER
 from metalearn.io.numbers import Marks, parse_numbers
 from metalearn.io.runs import positions_within
-from metalearn.io.wording import quoted
+from metalearn.io.wording import in_series, quoted
 from metalearn.limits import MAX_HORIZON
 
 _MONTHS = {"yearly": 12, "quarterly": 3, "monthly": 1}
@@ -61,7 +61,7 @@ def read_tsf(text: str) -> Entries:
 
     values = parse_numbers(
         arrow.plain(cells.flatten()),
-        lambda i: f"series {quoted(ids[codes[i]])}, {where(i)}",
+        in_series(where, ids, codes),
         Marks(stated="."),
     )
     times, axis = steps + 1, Axis(dated=False)

@@ -57,7 +57,7 @@ ID_WORDS = _words(
     "branch site location region country market customer account dept department warehouse plant "
     "category artikel artikelnummer filiale produkt kunde producto produto produit tienda loja"
 )
-COUNTER_WORDS = _words("index idx row rownames no nr line unnamed")
+COUNTER_WORDS = _words("id index idx row rownames no nr line unnamed level 0")
 TOTAL = re.compile(
     r"\b(totals?|subtotals?|totale|totaal|totaux|sum|summe|suma|soma|gesamt\w*|ergebnis|average|"
     r"avg|mean|ytd)\b",
@@ -99,6 +99,6 @@ def names_time(name: str) -> bool:
 
 
 def names_id(name: str) -> bool:
-    """Whether a header such as "Store" or "item no" names series, unlike "Store 1" or "item sales"."""
+    """Whether a header names series: "Store" or "item no", but not "Store 1" or "item sales"."""
     words = [word for word in words_of(name) if word not in ("no", "nr", "num", "number", "nbr")]
     return bool(words) and words[-1] in ID_WORDS and not any(part in words for part in TIME_WORDS)

@@ -1,6 +1,11 @@
 """Phrases that many messages about input share."""
 
 from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import NDArray
+
+from metalearn.arrays import Ints
 
 # Names the place of the i-th item for a message, such as "row 12".
 Where = Callable[[int], str]
@@ -25,3 +30,7 @@ def quoted(value: object, most: int = 60) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def in_series(where: Where, ids: NDArray[Any], codes: Ints) -> Where:
+    return lambda i: f"{where(i)} of series {quoted(ids[codes[i]])}"

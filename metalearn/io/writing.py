@@ -78,7 +78,8 @@ def _writer_for(target: Path) -> Callable[[pd.DataFrame, IO[bytes]], None]:
     name = target.name.lower()
     if name.endswith((*_UNWRITTEN, ".xlsx.gz", ".parquet.gz")):
         raise InputError(
-            f"Cannot write {target.suffix} files. End the name in .csv, .tsv, .csv.gz, .parquet or .xlsx."
+            f"Cannot write {target.suffix} files. "
+            "End the name in .csv, .tsv, .csv.gz, .parquet or .xlsx."
         )
     if name.endswith((".parquet", ".pq")):
         return lambda frame, file: frame.to_parquet(file, index=False)

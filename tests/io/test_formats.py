@@ -1,0 +1,223 @@
+import bz2
+import gzip
+import io
+import lzma
+import subprocess
+import sys
+import zipfile
+
+import pandas as pd
+import pytest
+import xlsxwriter
+
+from metalearn.errors import InputError
+from metalearn.io import source
+from metalearn.io.reading import load_dataset, read_series
+from tests.io.samples import MONTHS, NORTH, SOUTH, csv_text, long_rows, panel, save_workbook
+
+ROWS = long_rows()
+TEXT = csv_text(ROWS)
+
+
+def zipped(data):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        archive.writestr("sales.csv", data)
+    return packed.getvalue()
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, zipped])
+def test_compressed_files_and_cut_ones(read, pack):
+    assert read(pack(TEXT.encode())) == panel()
+    with pytest.raises(InputError, match="damaged"):
+        read(pack(TEXT.encode())[:-30])
+
+
+def test_a_file_that_unpacks_past_the_limit_is_refused(read, monkeypatch):
+    monkeypatch.setattr(source, "MAX_FILE_BYTES", 5000)
+    with pytest.raises(InputError, match="limit of 5,000 bytes"):
+        read(gzip.compress(b"1\n" * 5000))
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_standard_input(monkeypatch, pack):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(pack(TEXT.encode()))))
+    dataset = load_dataset("-")
+    assert dataset.frame["y"].tolist() == NORTH + SOUTH
+    assert dataset.summary.startswith("standard input: 2 series")
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_encodings(read, encoding):
+    found = read(TEXT.replace("north", "Café €").encode(encoding), id_col="shop")
+    assert found == panel({"Café €": NORTH, "south": SOUTH})
+    assert any("Windows-1252" in note for note in read.notes) == (encoding == "cp1252")
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Север", "cp1251"), ("北方商店", "gbk")])
+def test_other_code_pages_must_be_named(read, name, encoding):
+    data = TEXT.replace("north", name).encode(encoding)
+    with pytest.raises(InputError, match="--encoding"):
+        read(data)
+    assert read(data, encoding=encoding) == panel({name: NORTH, "south": SOUTH})
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", "|", " ", ", "])
+def test_delimiters_and_line_ends(read, delimiter, ending):
+    assert read(csv_text(ROWS, delimiter).replace("\n", ending)) == panel()
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t"])
+@pytest.mark.parametrize("title", ["", "Sales, by shop, in euros\n\n", "# made by hand; 2024\n"])
+def test_decimal_commas_do_not_pass_for_delimiters(read, delimiter, title):
+    rows = long_rows(number=lambda value: str(value).replace(".", ","))
+    assert read(title + csv_text(rows, delimiter)) == panel()
+
+
+def test_a_stated_delimiter(read):
+    assert read("sep=~\n" + csv_text(ROWS, "~")) == panel()
+    assert read(csv_text(ROWS, "~"), delimiter="~") == panel()
+
+
+def test_one_column_with_decimal_commas_and_a_gap(read):
+    assert read("sales\n1,5\n2,25\n\n4\n") == {"sales": {1: 1.5, 2: 2.25, 4: 4}}
+    with pytest.raises(InputError, match="--decimal comma"):
+        read("1,5\n7,25\n3,5\n")
+    assert read("1,5\n7,25\n3,5\n", decimal="comma") == {"y": {1: 1.5, 2: 7.25, 3: 3.5}}
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (TEXT.replace("1311.5", "1,311.5"), "Row 5 has more cells than the header"),
+        (TEXT.replace("south", '"south', 1), "quotation mark in row 18"),
+        (TEXT.replace("south", "so\0uth", 1), "Line 18 has a NUL"),
+        ("", "empty"),
+        ('[{"ds": "2024-01-01", "y": 1}]', "JSON"),
+        ("<html><table><tr><td>1</td></tr></table></html>", "HTML"),
+        (b"\xd0\xcf\x11\xe0" + bytes(600), "workbook"),
+        (b"PAR1" + bytes(60), "Parquet"),
+    ],
+    ids=lambda value: str(value)[-20:],
+)
+def test_broken_files(read, content, message):
+    with pytest.raises(InputError, match=message):
+        read(content)
+
+
+def test_paths_that_are_no_file(tmp_path):
+    with pytest.raises(InputError, match=r"nothing\.csv: Cannot open it: No such file"):
+        read_series(tmp_path / "nothing.csv")
+    with pytest.raises(InputError, match="directory"):
+        read_series(tmp_path)
+    with pytest.raises(InputError, match="m3-monthly"):
+        read_series("m3-montly")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"aggregate": "max"},
+        {"shape": "wide"},
+        {"encoding": "klingon"},
+        {"timezone": "Mars/Olympus"},
+        {"delimiter": "::"},
+        {"sheet": "Data"},
+    ],
+)
+def test_bad_options(read, options):
+    with pytest.raises(InputError, match=f"{next(iter(options.values()))}|--sheet"):
+        read(ROWS, **options)
+
+
+def test_the_only_sheet_with_data_is_chosen(read, tmp_path):
+    path = save_workbook(
+        tmp_path / "a.xlsx", Notes=[["Made in", 2024]], hidden=ROWS[:9], Blank=[], Sales=ROWS
+    )
+    assert read(path) == panel()
+    assert "sheet 'Sales'" in load_dataset(path).summary
+
+
+def test_several_sheets_with_data_need_a_choice(read, tmp_path):
+    path = save_workbook(tmp_path / "a.xlsx", North=ROWS[:17], All=ROWS)
+    with pytest.raises(InputError, match=r"'North', 'All'.*--sheet"):
+        read(path)
+    assert read(path, sheet="all") == read(path, sheet=2) == panel()
+    with pytest.raises(InputError, match="no sheet 'East'"):
+        read(path, sheet="East")
+
+
+def test_true_numbers_in_a_workbook_are_never_thousands(read, tmp_path):
+    path = save_workbook(tmp_path / "a.xlsx", Data=[["y"], [1.234], [987], [-12.125]])
+    assert read(path) == {"y": {1: 1.234, 2: 987, 3: -12.125}}
+
+
+def test_a_stray_cell_in_the_far_corner_is_refused(read, tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "a.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_column("A1", [1, 2, 3])
+        sheet.write("XFD1048576", "x")
+    with pytest.raises(InputError, match="XFD1048576"):
+        read(tmp_path / "a.xlsx")
+
+
+@pytest.mark.parametrize("index", [MONTHS, MONTHS.to_period("M"), MONTHS.date, MONTHS.astype(str)])
+def test_parquet_wide_with_an_index(read, tmp_path, index):
+    pd.DataFrame({"north": NORTH, "south": SOUTH}, index=index).to_parquet(tmp_path / "a.parquet")
+    assert read(tmp_path / "a.parquet") == panel()
+
+
+@pytest.mark.parametrize("ids", [[7, 8], pd.Categorical(["007", "NA"])])
+def test_parquet_long_keeps_its_ids(read, tmp_path, ids):
+    frame = pd.DataFrame({"store": pd.Series(ids).repeat(16), "day": [*MONTHS] * 2})
+    frame.assign(qty=NORTH + SOUTH).to_parquet(tmp_path / "a.parquet")
+    assert read(tmp_path / "a.parquet") == panel({ids[0]: NORTH, ids[1]: SOUTH})
+
+
+TSF = """# A comment
+@relation sales
+@attribute series_name string
+@attribute start_timestamp date
+@frequency quarterly
+@horizon 2
+@data
+A:2023-09-30 00-00-00:1.5,?,3
+B:2024-01-01 00-00-00:4
+"""
+
+
+def test_tsf(read, save):
+    assert read(TSF) == {
+        "A": {"2023-09-30": 1.5, "2023-12-31": None, "2024-03-31": 3},
+        "B": {"2024-01-01": 4},
+    }
+    dataset = load_dataset(save(gzip.compress(TSF.encode()), "a.tsf.gz"))
+    assert (dataset.horizon, dataset.season_length) == (2, 4)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("?", "x", "'x' at line 8 of series 'A'"),
+        ("B:", "", "Line 9 has 1 attributes"),
+        ("09-30", "09-31", "line 8 is not a date"),
+        ("quarterly", "often", "'often' is not known"),
+        ("@horizon 2", "@horizon -2", "line 6"),
+        ("@data", "", "@data"),
+    ],
+)
+def test_broken_tsf(read, old, new, message):
+    with pytest.raises(InputError, match=message):
+        read(TSF.replace(old, new))
+
+
+def test_reading_a_csv_imports_nothing_heavy(save):
+    code = (
+        "import sys; from metalearn.io.reading import read_series; read_series(sys.argv[1]);"
+        "print(*{'scipy', 'numba', 'sklearn', 'polars', 'python_calamine'} & set(sys.modules))"
+    )
+    done = subprocess.run([sys.executable, "-c", code, save(TEXT)], capture_output=True, check=True)
+    assert done.stdout.strip() == b""
