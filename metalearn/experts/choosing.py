@@ -33,8 +33,12 @@ class Record:
     plan: Plan
     y: Floats
     cells: Ints
-    measure: str
+    positive: bool
     seed: int = 0
+
+    @property
+    def measure(self) -> str:
+        return "mape" if self.positive else "mad"
 
     @property
     def past(self) -> tuple[Floats, Floats]:

@@ -11,7 +11,7 @@ from metalearn.experts.committee import MEMORY, Committee
 from metalearn.experts.decomposition import Components, classical, multiscale
 from metalearn.experts.plan import Plan
 from metalearn.experts.settings import Settings
-from metalearn.experts.uncertainty import standard_errors
+from metalearn.experts.uncertainty import error_curve, error_sizes, standard_errors
 from metalearn.numerics.classical import is_seasonal
 from metalearn.pool.task import Forecast, Task
 
@@ -28,26 +28,32 @@ _BLOCK_CELLS = 512
 
 def forecast(task: Task, **settings: Any) -> Forecast:
     """`settings` are those of `Settings`."""
-    chosen, task = Settings(**settings), task.recent()
-    y, m = task.y, _season(task)
-    positive = bool(y.min() > _LEAST_RATIO * y.max())
-    parts = _decomposed(y, m, positive, chosen)
-    plan = _plan(task, parts.window, chosen.n_origins)
-    if chosen.tools:
-        lag = m if chosen.decomposition == "none" else 1
-        committee = Committee.tools(parts, plan, task.seed, chosen.tools, lag)
-    else:
-        committee = Committee.thesis(parts, plan, task.seed)
-
-    past, future = np.split(np.arange(plan.starts[-1]), [plan.starts[-2]])
-    judged = past[np.linspace(0, past.size - 1, min(past.size, _JUDGED_CELLS)).astype(int)]
-    record = Record(committee, plan, y, judged, "mape" if positive else "mad", task.seed)
-    combiner = chosen.combiner if past.size else "median"
+    chosen = Settings(**settings)
+    record = _record(task.recent(), chosen)
+    committee, starts = record.committee, record.plan.starts
+    combiner = chosen.combiner if record.cells.size else "median"
     rule = COMBINERS[combiner](record)
+    future = np.arange(starts[-2], starts[-1])
     blocks = np.array_split(future, math.ceil(future.size / _BLOCK_CELLS))
     mean = np.concatenate([rule(block) for block in blocks])
-    name = f"{combiner} of {math.prod(committee.shape)} experts, {parts.model}"
-    return Forecast(mean, _standard_errors(record, mean) if past.size else None, name)
+    spread = np.concatenate([committee.matrix(block).std(axis=1) for block in blocks])
+    sd = standard_errors(_past_errors(record, mean), spread) if record.cells.size else None
+    return Forecast(mean, sd, f"{combiner} of {math.prod(committee.shape)} experts")
+
+
+def _record(task: Task, settings: Settings) -> Record:
+    y, m = task.y, _season(task)
+    positive = bool(y.min() > _LEAST_RATIO * y.max())
+    parts = _decomposed(y, m, positive, settings)
+    plan = _plan(task, parts.window, settings.n_origins)
+    if settings.tools:
+        lag = m if settings.decomposition == "none" else 1
+        committee = Committee.tools(parts, plan, task.seed, settings.tools, lag)
+    else:
+        committee = Committee.thesis(parts, plan, task.seed)
+    past = plan.starts[-2]
+    judged = np.linspace(0, past - 1, min(past, _JUDGED_CELLS)).astype(np.int64)
+    return Record(committee, plan, y, judged, positive, task.seed)
 
 
 def _season(task: Task) -> int:
@@ -75,8 +81,9 @@ def _plan(task: Task, window: int, count: int) -> Plan:
     return Plan.of(origins, np.append(np.minimum(h, n - origins[:-1]), h), task.season_length)
 
 
-def _standard_errors(record: Record, mean: Floats) -> Floats:
-    """From the consensus, as a subset is flattered by the errors that it was chosen on."""
-    plan, past = record.plan, slice(record.plan.starts[-2])
-    errors = record.y[plan.targets[past]] - record.committee.consensus()[past]
-    return standard_errors(errors, plan.steps[past], mean.size)
+def _past_errors(record: Record, mean: Floats) -> Floats:
+    """The consensus's, by step: a subset is flattered by the errors that it was chosen on."""
+    y, plan, past = record.y, record.plan, slice(record.plan.starts[-2])
+    forecasts = record.committee.consensus()[past]
+    errors = (y[plan.targets[past]] - forecasts) / error_sizes(forecasts, y, record.positive)
+    return error_curve(errors, plan.steps[past], mean.size) * error_sizes(mean, y, record.positive)
