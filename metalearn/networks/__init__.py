@@ -1,0 +1,1 @@
+"""Pretrained networks that forecast one series at a time, in NumPy alone."""

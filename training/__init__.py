@@ -1,0 +1,1 @@
+"""Offline recipes that build the shipped models. Never installed."""
