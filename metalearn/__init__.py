@@ -18,6 +18,10 @@ if TYPE_CHECKING:
     from metalearn.estimators.weighted import WeightedEnsemble
     from metalearn.evaluation.backtest import backtest
     from metalearn.io.reading import read_series
+    from metalearn.report.forecast_plot import plot_forecast
+    from metalearn.report.page import write_report
+    from metalearn.report.ranking_plots import plot_importances, plot_leaderboard
+    from metalearn.report.weight_plots import plot_weight_by_feature, plot_weights
 
 # Each is imported on first use, which keeps `import metalearn` and `--help` instant.
 _HOMES = {
@@ -32,9 +36,15 @@ _HOMES = {
     "forecast": "api",
     "forecast_partitions": "estimators.partitioned",
     "load": "api",
+    "plot_forecast": "report.forecast_plot",
+    "plot_importances": "report.ranking_plots",
+    "plot_leaderboard": "report.ranking_plots",
+    "plot_weight_by_feature": "report.weight_plots",
+    "plot_weights": "report.weight_plots",
     "pool_details": "api",
     "pool_forecasts": "api",
     "read_series": "io.reading",
+    "write_report": "report.page",
 }
 
 __all__ = [
@@ -53,9 +63,15 @@ __all__ = [
     "forecast",
     "forecast_partitions",
     "load",
+    "plot_forecast",
+    "plot_importances",
+    "plot_leaderboard",
+    "plot_weight_by_feature",
+    "plot_weights",
     "pool_details",
     "pool_forecasts",
     "read_series",
+    "write_report",
 ]
 
 

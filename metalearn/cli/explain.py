@@ -1,21 +1,149 @@
 """`metalearn explain`."""
 
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
 
 from metalearn.cli import options
+from metalearn.cli.options import given, option
+from metalearn.cli.terminal import harmless, say
+from metalearn.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from metalearn.estimators.fforma import FFORMA
+    from metalearn.io.dataset import Dataset
+    from metalearn.report.findings import Findings
+
+Data = Annotated[str | None, typer.Argument(metavar="[DATA]", help=options.DATA_HELP)]
+Report = Annotated[
+    str | None, option("--report", metavar="FILE.html", help="Write a page on every series.")
+]
+Series = Annotated[
+    str | None, option("--series", metavar="ID", help="Explain this series in words, and no more.")
+]
+Method = Annotated[
+    str | None, option("--method", metavar="NAME", help="Importances for this method's weight.")
+]
+
+# By season length: about what planners ask of yearly, quarterly, daily, weekly and hourly data.
+_USUAL_HORIZONS = {1: 6, 4: 8, 7: 14, 52: 13, 24: 48}
+_LONGEST_USUAL = 48
 
 
 def explain(
-    *, model: options.Model = None, output: options.Output = None, reading: dict[str, Any]
+    data: Data = None,
+    *,
+    model: options.Model = None,
+    report: Report = None,
+    series: Series = None,
+    method: Method = None,
+    horizon: options.Horizon = None,
+    level: options.Levels = None,
+    output: options.Output = None,
+    season_length: options.SeasonLength = None,
+    fill: options.Fill = None,
+    allow_negative: options.AllowNegative = False,
+    jobs: options.Jobs = None,
+    cache: options.Cache = None,
+    reading: dict[str, Any],
 ) -> None:
-    """Show which features a model relies on.
+    """Show which features a model relies on, and why it forecasts DATA as it does.
 
-    Example: metalearn explain --model m3.model
+    The table has each feature's importance by gain, and with DATA by SHAP and by permutation.
+
+    Example: metalearn explain sales.xlsx --horizon 12 --report sales.html
     """
     from metalearn.cli.inputs import open_model
     from metalearn.estimators.fforma import FFORMA
-    from metalearn.io.writing import check_output, write_frame
+    from metalearn.io.writing import write_frame
+    from metalearn.report.findings import LEVELS, Findings
+    from metalearn.report.page import write_page
 
-    check_output(output, [model])
-    trained = open_model(model) if model else FFORMA.pretrained()
-    write_frame(trained.feature_importances_.reset_index(), output)
+    if series is not None and (data is None or report or output or method):
+        raise InputError("--series needs DATA, and takes no --report, --output or --method.")
+    _check_outputs(output, report, [data, model])
+    fforma = open_model(model) if model else FFORMA.pretrained()
+    fforma.set_params(**given(fill=fill, n_jobs=jobs, cache_dir=cache))
+    fforma.set_params(**given(nonnegative=False if allow_negative else None))
+    column = _column(method, fforma.model_.design.names)
+    frame = None if data is None else _prepared(fforma, data, reading, horizon, season_length)
+    if series is not None:
+        print(harmless(_in_words(fforma, frame, series)))
+        return
+    if data is None:
+        say(fforma.describe())
+    findings = Findings.of(fforma, frame, level or LEVELS)
+    if report:
+        write_page(findings, report, _title(data, model))
+    write_frame(_table(findings, column), output)
+    if report:
+        say(f"Wrote {report}.")
+
+
+def _check_outputs(output: str | None, report: str | None, inputs: list[str | None]) -> None:
+    from metalearn.io.writing import check_output
+
+    if report is not None and not report.lower().endswith((".html", ".htm")):
+        raise InputError(f"The report is a web page. End its name in .html, unlike {report!r}.")
+    if report and output and Path(report).resolve() == Path(output).resolve():
+        raise InputError("--report and --output name the same file. Give each its own.")
+    check_output(output, inputs)
+    check_output(report, inputs, table=False)
+
+
+def _column(method: str | None, names: list[str]) -> str:
+    from metalearn.explanation.lookup import position_of
+
+    return "importance" if method is None else names[position_of(method, names, "method")]
+
+
+def _prepared(
+    fforma: "FFORMA", data: str, reading: dict[str, Any], horizon: int | None, season: int | None
+) -> "pd.DataFrame":
+    """Read DATA, and set the model's horizon and season for it."""
+    from metalearn.cli.inputs import read, task_of
+
+    dataset = read(data, reading)
+    if horizon is None and dataset.horizon is None and not isinstance(fforma.h, int):
+        horizon = _usual_horizon(dataset, season, fforma)
+        say(f"No horizon was given, so this looks {horizon} steps ahead. Set it with --horizon.")
+    fforma.set_params(**task_of(dataset, horizon, season, fforma))
+    return dataset.frame
+
+
+def _usual_horizon(dataset: "Dataset", season: int | None, fforma: "FFORMA") -> int:
+    from statistics import mode
+
+    from metalearn.io.frames import to_panel
+
+    stated = dataset.season_length if season is None else season
+    panel, _ = to_panel(dataset.frame, season_length=stated, fill=fforma.fill)
+    commonest = mode(panel.season_lengths.tolist())
+    return _USUAL_HORIZONS.get(commonest, min(commonest, _LONGEST_USUAL))
+
+
+def _in_words(fforma: "FFORMA", frame: "pd.DataFrame", series: str) -> str:
+    from metalearn.report.frames import rows_of
+
+    return fforma.explain(rows_of(frame, series)).text()
+
+
+def _title(data: str | None, model: str | None) -> str:
+    if data is None:
+        return f"The model {Path(model).name}" if model else "The shipped model"
+    return "Forecast report" if data == "-" else f"Forecasts of {Path(data).name}"
+
+
+def _table(findings: "Findings", column: str) -> "pd.DataFrame":
+    """Ranked by SHAP, which is of the user's own series, and failing that by gain."""
+    import pandas as pd
+
+    from metalearn.explanation.glossary import meaning
+
+    kinds = {kind: each.set_index("feature")[column] for kind, each in findings.importances.items()}
+    table = pd.DataFrame(kinds).assign(meaning=lambda table: table.index.map(meaning))
+    ranking = "shap" if "shap" in kinds else "gain"
+    return table.sort_values(ranking, ascending=False, kind="stable").round(6).reset_index()

@@ -18,6 +18,10 @@ Method = Annotated[
         help="fforma (the default), scum, weighted, optimum, experts, or one method such as ets.",
     ),
 ]
+Plot = Annotated[
+    str | None,
+    option("--plot", metavar="FILE", help="Draw the six largest series, as .png, .svg or .pdf."),
+]
 
 
 def forecast(
@@ -29,6 +33,7 @@ def forecast(
     preset: options.Preset = None,
     level: options.Levels = None,
     output: options.Output = None,
+    plot: Plot = None,
     season_length: options.SeasonLength = None,
     fill: options.Fill = None,
     allow_negative: options.AllowNegative = False,
@@ -50,10 +55,14 @@ def forecast(
     from metalearn.io.writing import check_output, write_frame
 
     levels = checked_levels(level)
+    if plot is not None:
+        _check_plot(plot, data, model, output)
     settings = given(fill=fill, random_state=seed, n_jobs=jobs, cache_dir=cache)
     settings |= given(nonnegative=False if allow_negative else None, strict=strict or None)
     forecaster: Any = _forecaster(model, method, preset).set_params(**settings)
     if scheduler and output and Path(data).is_dir() and Path(output).suffix in ("", ".parquet"):
+        if plot is not None:
+            raise InputError("--plot cannot draw a folder that is forecast on a cluster.")
         forecaster.set_params(**given(h=horizon), season_length=season_length)
         _forecast_folder(forecaster, data, output, levels, scheduler, reading)
         return
@@ -65,6 +74,20 @@ def forecast(
             dataset.frame, level=levels
         )
     write_frame(forecasts, output)
+    if plot is not None:
+        from metalearn.report.picture import write_picture
+
+        write_picture(dataset.frame, forecasts, plot, forecaster.fill)
+
+
+def _check_plot(plot: str, data: str, model: str | None, output: str | None) -> None:
+    from metalearn.io.writing import check_output
+    from metalearn.report.picture import picture_format
+
+    picture_format(plot)
+    check_output(plot, [data, model], table=False)
+    if output and Path(plot).resolve() == Path(output).resolve():
+        raise InputError("--plot and --output name the same file. Give each its own.")
 
 
 def _forecaster(model: str | None, method: str | None, preset: str | None) -> "Forecaster":

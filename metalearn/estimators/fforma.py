@@ -1,20 +1,22 @@
 """FFORMA: feature-based forecast model averaging (Montero-Manso et al. 2020)."""
 
 import os
+import sys
 from collections.abc import Iterable, Sequence
 from numbers import Real
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.exceptions import NotFittedError
 
 from metalearn.archive import Archive
+from metalearn.arrays import Floats
 from metalearn.combiners.fforma import MetaModel
 from metalearn.combiners.fforma_file import model_archive, restore_model, shipped_model
 from metalearn.combiners.prediction import Prediction
 from metalearn.errors import InputError, note
-from metalearn.estimators.arguments import checked_count
+from metalearn.estimators.arguments import Level, checked_count, checked_levels
 from metalearn.estimators.base import Forecaster
 from metalearn.estimators.details import details_frame
 from metalearn.estimators.stored_settings import settings_from, settings_record
@@ -22,12 +24,16 @@ from metalearn.estimators.training_set import TrainingSet
 from metalearn.io.arguments import PerSeries
 from metalearn.isolation import caller_state_kept
 from metalearn.learner.design import Design
-from metalearn.learner.holdouts import build_holdouts
+from metalearn.learner.holdouts import Holdouts, build_holdouts
 from metalearn.learner.presets import preset_named
 from metalearn.learner.trees import gain_shares
 from metalearn.panel import Panel
 from metalearn.pool.members import resolve_pool
 from metalearn.runner.runner import Runner
+
+if TYPE_CHECKING:
+    from metalearn.adapters.statsforecast import SeriesModel
+    from metalearn.explanation.result import Explanation
 
 
 class FFORMA(Forecaster):
@@ -42,8 +48,11 @@ class FFORMA(Forecaster):
         n_trials: How many settings of the learner Optuna tries; 0 skips tuning. By default 10 for
             the paper preset, and otherwise 0.
         time_budget: Seconds after which tuning begins no new trial.
+        alias: The name of its column in results.
         **core: See `Forecaster`.
     """
+
+    uses_exog = False  # StatsForecast asks.
 
     def __init__(
         self,
@@ -54,6 +63,7 @@ class FFORMA(Forecaster):
         engine: str = "native",
         n_trials: int | None = None,
         time_budget: float | None = None,
+        alias: str = "FFORMA",
         **core: Any,
     ) -> None:
         super().__init__(h, **core)
@@ -62,6 +72,16 @@ class FFORMA(Forecaster):
         self.engine = engine
         self.n_trials = n_trials
         self.time_budget = time_budget
+        self.alias = alias
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        # StatsForecast names a model's column by its repr, where people want to see its settings.
+        asker = sys._getframe(1).f_globals.get("__name__", "")
+        return self.name if asker.startswith("statsforecast.") else super().__repr__(N_CHAR_MAX)
+
+    @property
+    def name(self) -> str:
+        return str(self.alias)
 
     @classmethod
     @caller_state_kept()
@@ -116,6 +136,65 @@ class FFORMA(Forecaster):
         return shares.sort_values(ascending=False, kind="stable")
 
     @caller_state_kept()
+    def importances(
+        self, df: Any = None, *, kind: str = "gain", max_series: int = 1_000, **arguments: Any
+    ) -> Any:
+        """A row for each feature: its `importance` overall, then a column for each method.
+
+        `kind` is "gain", "shap" or "permutation". The last two are measured on at most `max_series`
+        series: of a frame, of a `TrainingSet`, or by default of the model's own training set.
+        """
+        from metalearn.explanation import tables
+
+        model, most = self._trained(), checked_count(max_series, "max_series", 2)
+        if kind not in tables.KINDS:
+            raise InputError(f"Unknown kind {kind!r}. Choose from: {', '.join(tables.KINDS)}.")
+        if kind == "gain":
+            return tables.gain_table(model)
+        if df is None or isinstance(df, TrainingSet):
+            return tables.holdout_table(model, kind, self._holdouts(df), most)
+        panel, layout = self._panel(df, **arguments)
+        return layout.convert(tables.panel_table(model, kind, panel, self.runner(), most))
+
+    @caller_state_kept()
+    def explain(self, df: Any = None, *, level: Level = None, **arguments: Any) -> "Explanation":
+        """Forecast as `predict` does, and keep the weights, features and members behind it."""
+        from metalearn.explanation.evidence import Evidence
+        from metalearn.explanation.result import Explanation
+
+        model, levels = self._trained(), checked_levels(level)
+        panel, layout = self._panel(df, **arguments)
+        evidence = Evidence.gather(model, panel, self.runner(), levels, bool(self.nonnegative))
+        return Explanation(evidence, layout, self.name)
+
+    def describe(self) -> str:
+        """What the model was trained on, with which settings and scores."""
+        from metalearn.explanation.description import description
+
+        return description(self._trained())
+
+    @caller_state_kept()
+    def forecast(
+        self,
+        y: Any,
+        h: int,
+        X: Any = None,
+        X_future: Any = None,
+        level: Sequence[float] | None = None,
+        fitted: bool = False,
+    ) -> dict[str, Floats]:
+        """Forecast one array, as `StatsForecast(models=[...])` asks. Regressors are ignored."""
+        return self.new().forecast(y, h, level, fitted)
+
+    @caller_state_kept()
+    def new(self) -> "SeriesModel":
+        """What `StatsForecast.fit` keeps for a series. If untrained, it has the shipped model."""
+        from metalearn.adapters.statsforecast import SeriesModel
+
+        shipped = self.pool is None and self.engine == "native" and not hasattr(self, "model_")
+        return SeriesModel(self, (self.pretrained(self.preset) if shipped else self)._trained())
+
+    @caller_state_kept()
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as one file, which `metalearn.load` opens. It holds none of the data."""
         archive = model_archive(self._trained())
@@ -141,6 +220,15 @@ class FFORMA(Forecaster):
                 "This FFORMA is not trained. Call fit, or start from FFORMA.pretrained()."
             )
         return self.model_
+
+    def _holdouts(self, given: TrainingSet | None) -> Holdouts:
+        found = getattr(self, "training_set_", None) if given is None else given
+        if found is None:
+            raise InputError("This model holds no training set. Pass the series to measure on.")
+        ours, theirs = self._trained().design, found.design
+        if (ours.names, ours.input_names) != (theirs.names, theirs.input_names):
+            raise InputError("The training set has another pool or preset than this model.")
+        return found.holdouts
 
     def _default_horizon(self) -> PerSeries:
         """A model trained on a `TrainingSet` of one horizon knows it."""

@@ -1,0 +1,1 @@
+"""FFORMA behind the interfaces of other libraries."""

@@ -1,0 +1,115 @@
+"""FFORMA as an sktime forecaster."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from metalearn.adapters.positions import forecast_values
+from metalearn.api import load
+from metalearn.arrays import Floats
+from metalearn.errors import InputError
+from metalearn.estimators.fforma import FFORMA
+from metalearn.io.frames import to_panel
+from metalearn.isolation import caller_state_kept
+
+try:
+    with caller_state_kept():
+        from sktime.forecasting.base import BaseForecaster
+except ImportError as error:
+    raise ImportError("This needs sktime: pip install 'metalearn-forecast[sktime]'") from error
+
+
+class FFORMAForecaster(BaseForecaster):
+    """Forecasts by a trained FFORMA model. `fit` keeps the series, and learns no weights from it.
+
+    Parameters
+    ----------
+    sp : int, optional
+        The season length. Inferred from the dates if left out, and 1 if there are none.
+    preset : str, default="default"
+        Which shipped model to use: "default" or "paper".
+    model_file : str, optional
+        A model from `FFORMA.save`, in place of the shipped one. It is a file because sktime's
+        cloning would undo the training of an object.
+    nonnegative : bool, default=True
+        Stop forecasts and bounds at zero, for a series that was never negative.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_airline
+    >>> from metalearn.adapters.sktime import FFORMAForecaster
+    >>> forecasts = FFORMAForecaster().fit(load_airline()).predict(fh=[1, 2, 3])
+    """
+
+    _tags: ClassVar[dict[str, Any]] = {
+        "authors": "metalearn developers",
+        "maintainers": "metalearn developers",
+        "capability:exogenous": False,
+        "capability:insample": False,
+        "capability:missing_values": True,
+        "capability:pred_int": True,
+        "capability:pred_int:insample": False,
+        "capability:update": True,
+        "requires-fh-in-fit": False,
+    }
+
+    def __init__(
+        self,
+        sp: int | None = None,
+        preset: str = "default",
+        model_file: str | None = None,
+        nonnegative: bool = True,
+    ) -> None:
+        self.sp = sp
+        self.preset = preset
+        self.model_file = model_file
+        self.nonnegative = nonnegative
+        super().__init__()
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        return [{"sp": 1}, {"sp": 2, "preset": "paper", "nonnegative": False}]
+
+    def _fit(self, y: pd.Series, X: Any, fh: Any) -> Self:
+        model = load(self.model_file) if self.model_file else FFORMA.pretrained(self.preset)
+        if not isinstance(model, FFORMA):
+            raise InputError(f"{self.model_file!r} is a training set, not a model.")
+        self.sp_ = int(to_panel(y, season_length=self.sp)[0].season_lengths[0])
+        self._fforma = model.set_params(
+            season_length=self.sp_, nonnegative=self.nonnegative, n_jobs=1
+        )
+        self._history = y.copy()
+        return self
+
+    def _update(self, y: pd.Series, X: Any = None, update_params: bool = True) -> Self:
+        """The methods are fitted anew for every forecast, so there is only history to add."""
+        self._history = y.combine_first(self._history)
+        return self
+
+    def _predict(self, fh: Any, X: Any) -> pd.Series:
+        index = fh.to_absolute_index(self.cutoff)
+        return pd.Series(self._forecast(fh, [])["mean"], index, name=self._history.name)
+
+    def _predict_interval(self, fh: Any, X: Any, coverage: list[float]) -> pd.DataFrame:
+        # sktime asks for the median as an interval of no width, and allows one of all.
+        levels = [float(np.clip(100 * each, 1e-9, 100 - 1e-9)) for each in coverage]
+        result = self._forecast(fh, levels)
+        bounds = [result[f"{side}-{level:.12g}"] for level in levels for side in ("lo", "hi")]
+        columns = self._get_columns(method="predict_interval", coverage=coverage)
+        return pd.DataFrame(np.column_stack(bounds), fh.to_absolute_index(self.cutoff), columns)
+
+    def _forecast(self, fh: Any, levels: list[float]) -> dict[str, Floats]:
+        steps = fh.to_relative(self.cutoff).to_numpy()
+        if steps.min() < 1:
+            raise NotImplementedError("FFORMA cannot make in-sample predictions.")
+        # A rolling evaluation may have moved the cutoff back.
+        known = self._history.loc[: self.cutoff[-1]]
+        result = forecast_values(self._fforma, _regular(known), int(steps.max()), levels)
+        return {key: values[steps - 1] for key, values in result.items()}
+
+
+def _regular(history: pd.Series) -> Floats:
+    """The values on their calendar, with NaN for skipped dates and for any missing at the end."""
+    missing = int(history.isna().to_numpy()[::-1].argmin())
+    return np.append(to_panel(history)[0].values, np.full(missing, np.nan))

@@ -1,0 +1,62 @@
+"""FFORMA as StatsForecast drives a model: one bare array at a time."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from metalearn.adapters.positions import forecast_values
+from metalearn.arrays import Floats
+from metalearn.combiners.fforma import MetaModel
+from metalearn.errors import InputError, note
+
+
+class SeriesModel:
+    """A trained FFORMA and one series. Fitting only keeps the series: the weights are learned."""
+
+    uses_exog = False
+
+    def __init__(self, fforma: Any, model: MetaModel) -> None:
+        self.alias = fforma.name
+        # StatsForecast spreads the series over its own workers.
+        settings = {"season_length": _season_length(fforma, model), "n_jobs": 1, "client": None}
+        self._fforma = type(fforma)(**fforma.get_params(deep=False) | settings)
+        self._fforma.model_ = model
+
+    def __repr__(self) -> str:
+        return self.alias
+
+    def fit(self, y: Any, X: Any = None) -> Self:
+        if np.ndim(y) != 1:
+            raise InputError("forecast takes one series as an array. For a frame, call predict.")
+        self._values = np.array(y, dtype=np.float64)
+        return self
+
+    def predict(
+        self, h: int, X: Any = None, level: Sequence[float] | None = None
+    ) -> dict[str, Floats]:
+        return forecast_values(self._fforma, self._values, h, [] if level is None else level)
+
+    def forecast(
+        self, y: Any, h: int, level: Sequence[float] | None, fitted: bool
+    ) -> dict[str, Floats]:
+        result = self.fit(y).predict(h, level=level)
+        if fitted:
+            note("FFORMA has no in-sample forecasts, so its fitted values are NaN.")
+            names = ["fitted" if key == "mean" else f"fitted-{key}" for key in result]
+            result |= dict.fromkeys(names, np.full(len(y), np.nan))
+        return result
+
+
+def _season_length(fforma: Any, model: MetaModel) -> int:
+    """An array has no dates to infer it from, but a model trained on one season knows it."""
+    if isinstance(fforma.season_length, Mapping | pd.Series):
+        raise InputError("StatsForecast passes no ids, so season_length must be one number.")
+    if fforma.season_length is not None:
+        return fforma.season_length
+    seasons = {kind["season_length"] for record in model.trainings[-1:] for kind in record["kinds"]}
+    if len(seasons) == 1:
+        return seasons.pop()
+    note("StatsForecast passes no dates, so FFORMA assumes no season. Give it season_length=.")
+    return 1

@@ -1,0 +1,126 @@
+// The chart of one series. Positions count steps from the first point of the history shown.
+
+const MARGIN = { top: 8, right: 6, bottom: 24 };
+const bandOpacity = (depth) => 0.22 / (1 + depth);
+
+function valueTicks(least, most) {
+  const rough = (most - least) / 5, power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 2.5, 5, 10].find((each) => each * power >= rough);
+  const first = Math.floor(least / step), count = Math.ceil(most / step) - first + 1;
+  return Array.from({ length: count }, (_, i) => (first + i) * step);
+}
+
+// Members have no say in the range, as a wild one would flatten the rest.
+function valueRange(series) {
+  const values = [series.history, series.point, ...series.lower, ...series.upper].flat()
+    .filter((value) => value !== null);
+  const least = values.reduce((a, b) => Math.min(a, b));
+  const most = values.reduce((a, b) => Math.max(a, b));
+  const room = Math.abs(most) / 10 || 1;
+  return most > least ? [least, most] : [least && least - room, most + room];
+}
+
+// Ticks fall on the first forecast, and whole seasons from it where there is room.
+function timeTicks(series, width) {
+  const count = series.labels.length, origin = series.history.length;
+  const room = Math.max(2, Math.floor(width / (7 * series.labels.at(-1).length + 36)));
+  const least = Math.ceil(count / room), season = series.season;
+  const unit = 2 * season <= count ? season : 1;
+  const step = 2 * least <= unit ? Math.ceil(unit / Math.floor(unit / least))
+    : unit * Math.ceil(least / unit);
+  return series.labels.map((_, i) => i).filter((i) => (origin - i) % step === 0);
+}
+
+function frameOf(series, width) {
+  const height = width < 480 ? 220 : 280, ticks = valueTicks(...valueRange(series));
+  const texts = ticks.map((tick) => brief(tick, 12));
+  const left = 10 + 6.5 * Math.max(...texts.map((text) => text.length));
+  const right = width - MARGIN.right, bottom = height - MARGIN.bottom;
+  const stride = (right - left) / (series.labels.length - 1);
+  return {
+    width, height, ticks, texts, left, right, bottom, stride,
+    x: (position) => left + position * stride,
+    y: (value) => bottom - (value - ticks[0]) / (ticks.at(-1) - ticks[0]) * (bottom - MARGIN.top),
+  };
+}
+
+function drawAxes(series, frame) {
+  const { x, y, left, right, bottom } = frame;
+  const values = frame.ticks.flatMap((tick, i) => [
+    shape("line", { x1: left, x2: right, y1: y(tick), y2: y(tick), stroke: "var(--grid)" }),
+    shape("text", { x: left - 6, y: y(tick) + 4, "text-anchor": "end" }, frame.texts[i]),
+  ]);
+  const times = timeTicks(series, right - left).flatMap((i) => {
+    const half = 3.3 * series.labels[i].length;
+    const middle = Math.max(half, Math.min(x(i), frame.width - half));
+    return [
+      shape("line", { x1: x(i), x2: x(i), y1: bottom, y2: bottom + 4, stroke: FAINT }),
+      shape("text", { x: middle, y: bottom + 17, "text-anchor": "middle" }, series.labels[i]),
+    ];
+  });
+  return [...values, ...times];
+}
+
+// A gap breaks the line. The step of no length shows a lone point as a dot.
+function pathOf(values, first, { x, y }) {
+  return values.map((value, i) => {
+    if (value === null) return "";
+    const point = `${x(first + i).toFixed(1)},${y(value).toFixed(1)}`;
+    return i === 0 || values[i - 1] === null ? `M${point}h0` : `L${point}`;
+  }).join("");
+}
+
+function drawLines(series, frame) {
+  const last = series.history.length - 1, joined = (values) => [series.history[last], ...values];
+  const line = (values, first, stroke, width, name) => shape("path", {
+    class: name, d: pathOf(values, first, frame), fill: "none", stroke, "stroke-width": width,
+    "stroke-linejoin": "round", "stroke-linecap": "round",
+  });
+  const bands = series.lower.map((lower, depth) => {
+    const back = lower.map((value, i) => `L${frame.x(last + 1 + i)},${frame.y(value)}`).reverse();
+    const d = `${pathOf(joined(series.upper[depth]), last, frame)}${back.join("")}Z`;
+    return shape("path", { class: "band", d, fill: ACCENT, opacity: bandOpacity(depth) });
+  });
+  return shape("svg", { width: frame.width, height: frame.bottom + 2 },
+    ...bands,
+    ...series.members.map((each, i) => line(each, last + 1, MEMBER_COLOURS[i], 1.2, "member")),
+    line(series.history, 0, INK, 1.4, "history"),
+    line(joined(series.point), last, ACCENT, 2.4, "forecast"));
+}
+
+function readout(series, position) {
+  const step = position - series.history.length, time = series.labels[position];
+  if (step < 0) return `${time}: ${series.show(series.history[position])}`;
+  const ranges = content.levels.map((level, i) =>
+    `${level}%: ${series.show(series.lower[i][step])} to ${series.show(series.upper[i][step])}`);
+  return [`${time}: forecast ${series.show(series.point[step])}`, ...ranges].join(" · ");
+}
+
+function drawChart(series) {
+  const frame = frameOf(series, byId("chart").clientWidth), { width, height } = frame;
+  const cursor = shape("line", { y1: MARGIN.top, y2: frame.bottom, stroke: FAINT });
+  const chart = shape("svg", { width, height, role: "img", "aria-label": "History and forecast" },
+    ...drawAxes(series, frame), cursor, drawLines(series, frame));
+  const pointAt = (position) => {
+    filled(cursor, { x1: frame.x(position), x2: frame.x(position) }, []);
+    byId("readout").textContent = readout(series, position);
+  };
+  chart.onpointerdown = chart.onpointermove = (event) => {
+    const across = event.clientX - chart.getBoundingClientRect().left - frame.left;
+    pointAt(Math.max(0, Math.min(series.labels.length - 1, Math.round(across / frame.stride))));
+  };
+  chart.onpointerleave = (event) => event.pointerType === "mouse" && pointAt(series.history.length);
+  pointAt(series.history.length);
+  byId("chart").replaceChildren(chart);
+}
+
+function drawLegend(series) {
+  const key = (text, style, kind = "") =>
+    element("span", {}, element("i", { style: `background:${style}`, class: kind }), text);
+  byId("legend").replaceChildren(
+    key("History", INK),
+    key("Forecast", ACCENT),
+    ...content.levels.map((level, depth) =>
+      key(`${level}% interval`, `${ACCENT};opacity:${1.4 * bandOpacity(depth)}`, "band")),
+    ...series.members.map((_, i) => key(content.methods[series.weights[i][0]], MEMBER_COLOURS[i])));
+}

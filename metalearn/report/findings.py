@@ -1,0 +1,48 @@
+"""All that a report has to tell, computed once."""
+
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Self
+
+import pandas as pd
+
+from metalearn.combiners.fforma import MetaModel
+from metalearn.errors import InputError, MetalearnWarning
+from metalearn.estimators.arguments import Level
+from metalearn.estimators.fforma import FFORMA
+from metalearn.explanation import tables
+from metalearn.explanation.result import Explanation
+
+LEVELS = (80, 95)
+SHAP_SERIES = 1_000
+# Each of these goes through the pool a second time.
+PERMUTED_SERIES = 300
+
+
+@dataclass(frozen=True)
+class Findings:
+    model: MetaModel
+    importances: dict[str, pd.DataFrame]  # By kind: those that could be measured.
+    explanation: Explanation | None = None
+
+    @classmethod
+    def of(cls, fforma: FFORMA, df: Any = None, level: Level = LEVELS, **arguments: Any) -> Self:
+        """With no frame and no fitted series, they are of the model alone."""
+        importances, model = {"gain": fforma.importances()}, fforma.model_
+        if df is None and not hasattr(fforma, "history_"):
+            return cls(model, importances)
+        explanation = fforma.explain(df, level=level, **arguments)
+        evidence = explanation.evidence
+        importances["shap"] = tables.shap_table(
+            model, evidence.inputs, evidence.usable, SHAP_SERIES
+        )
+        # Series too few or too short leave it out. Notes on holdouts would pass for the forecasts'.
+        with (
+            suppress(InputError),
+            warnings.catch_warnings(action="ignore", category=MetalearnWarning),
+        ):
+            importances["permutation"] = tables.panel_table(
+                model, "permutation", evidence.panel, fforma.runner(), PERMUTED_SERIES
+            )
+        return cls(model, importances, explanation)

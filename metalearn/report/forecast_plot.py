@@ -1,0 +1,131 @@
+"""One series: its history, forecast, intervals and members."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from metalearn.errors import InputError, MetalearnWarning
+from metalearn.explanation.glossary import method_label
+from metalearn.explanation.lookup import position_of
+from metalearn.explanation.words import leaders, percent
+from metalearn.io.frames import to_panel
+from metalearn.isolation import caller_state_kept
+from metalearn.report import style
+from metalearn.report.frames import as_pandas, column, rows_of
+
+Entries = list[tuple[Any, str]]
+
+
+@caller_state_kept()
+def plot_forecast(
+    df: Any,
+    forecasts: Any,
+    *,
+    series: Any = None,
+    members: Any = None,
+    weights: Any = None,
+    last: int | None = None,
+    ax: Axes | None = None,
+    **reading: Any,
+) -> Axes:
+    """Draw one series of `df`, by default the first, with its forecast and every interval.
+
+    Args:
+        forecasts: What `predict` or `forecast` gave for `df`.
+        members: Each method's own forecast, from `explain` or `pool_forecasts`.
+        weights: With `members`, picks out the leading methods and gives their weights.
+        last: How many points of history to show. By default eight horizons, and at least 60.
+        **reading: `target_col`, `fill` or `aggregate`, if `df` was read with them.
+    """
+    if last is not None and last < 1:
+        raise InputError(f"last must be a number of points, 1 or more, not {last!r}.")
+    future = rows_of(as_pandas(forecasts, "forecasts"), series)
+    series, times = future.iloc[0, 0], _drawable(future.iloc[:, 1])
+    names = {"id_col": future.columns[0], "time_col": future.columns[1]}
+    history = _history(df, series, names | reading).iloc[-(last or max(8 * len(future), 60)) :]
+    ax = style.styled(ax, (9, 4))
+    line = ax.plot(history.index, history, color=style.INK, lw=1.3, marker="o", ms=2.5,
+                   markevery=_isolated(history))  # fmt: skip
+    entries = [(line[0], "History"), *_draw_forecast(ax, history, times, future)]
+    if members is not None:
+        entries += _draw_members(ax, times, rows_of(as_pandas(members, "members"), series), weights)
+    _finish(ax, str(series), entries, dated=times.dtype.kind == "M")
+    return ax
+
+
+def _history(df: Any, series: Any, reading: dict[str, Any]) -> pd.Series:
+    """On its calendar, so that a gap shows as one."""
+    with warnings.catch_warnings(action="ignore", category=MetalearnWarning):  # Said by `predict`.
+        panel, layout = to_panel(df, **reading)
+    one = panel.take(np.array([position_of(series, panel.ids, "series")]))
+    steps = np.arange(one.values.size)
+    times = layout.times(one, np.zeros_like(steps), one.starts[0] + steps)
+    return pd.Series(one.values, _drawable(times))
+
+
+def _drawable(times: Any) -> Any:
+    index = pd.Index(times)
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    return (index.tz_localize(None) if isinstance(index, pd.DatetimeIndex) else index).to_numpy()
+
+
+def _isolated(history: pd.Series) -> list[bool]:
+    """Points with no neighbour, which a line would not show."""
+    return (history.shift(1).isna() & history.shift(-1).isna()).tolist()
+
+
+def _draw_forecast(ax: Axes, history: pd.Series, times: Any, future: pd.DataFrame) -> Entries:
+    name = str(future.columns[2])
+    levels = [each.rpartition("-")[2] for each in future if str(each).startswith(f"{name}-lo-")]
+    times = np.append(history.index.to_numpy()[-1], times)
+
+    def joined(key: str) -> Any:
+        return np.append(history.iloc[-1], future[key])
+
+    entries: Entries = [
+        (ax.plot(times, joined(name), color=style.ACCENT, lw=2.2, zorder=4)[0], name)
+    ]
+    for depth, level in enumerate(sorted(levels, key=float)):
+        bounds = joined(f"{name}-lo-{level}"), joined(f"{name}-hi-{level}")
+        alpha = 0.22 / (1 + depth)
+        band = ax.fill_between(times, *bounds, color=style.ACCENT, alpha=alpha, lw=0)
+        entries.append((band, f"{level}% interval"))
+    return entries
+
+
+def _draw_members(ax: Axes, times: Any, members: pd.DataFrame, weights: Any) -> Entries:
+    ax.set_ylim(ax.get_ylim())  # A wild member must not flatten the rest.
+    names = [name for name in members.columns[2:] if "-lo-" not in name and "-hi-" not in name]
+    look: dict[str, Any] = {"marker": "o" if len(times) == 1 else "", "ms": 3}
+    entries: Entries = []
+    if weights is not None:
+        row = rows_of(as_pandas(weights, "weights"), members.iloc[0, 0])
+        shares = np.array([column(row, name, "method").iloc[0] for name in names])
+        top = {names[k]: shares[k] for k in leaders(shares)}
+        for (name, share), colour in zip(top.items(), style.COLOURS, strict=False):
+            line = ax.plot(times, members[name], color=colour, lw=1.2, zorder=3, **look)[0]
+            entries.append((line, f"{method_label(name)} ({percent(share)})"))
+            names.remove(name)
+    if names:
+        lines = ax.plot(times, members[names], color=style.FAINT, lw=0.7, zorder=2, **look)
+        entries.append((lines[0], "Other methods" if entries else "Methods"))
+    return entries
+
+
+def _finish(ax: Axes, title: str, entries: Entries, dated: bool) -> None:
+    if dated:
+        locator = dates.AutoDateLocator(minticks=4, maxticks=9)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    else:
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_formatter(style.readable_numbers())
+    ax.margins(x=0.01)
+    style.label(ax, title)
+    style.legend(ax, entries, loc="upper left", bbox_to_anchor=(0, -0.08), ncols=4)

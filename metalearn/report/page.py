@@ -1,0 +1,106 @@
+"""The report: one HTML file that needs nothing else.
+
+All text reaches the page as JSON, and its script writes it only as text.
+"""
+
+import base64
+import hashlib
+import html
+import json
+import os
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+from typing import Any
+
+import numpy as np
+
+from metalearn.atomic import atomic_path
+from metalearn.estimators.arguments import Level
+from metalearn.estimators.fforma import FFORMA
+from metalearn.explanation.description import sections
+from metalearn.explanation.glossary import method_label
+from metalearn.explanation.result import Explanation
+from metalearn.io.writing import check_output
+from metalearn.isolation import caller_state_kept
+from metalearn.report import page_summary
+from metalearn.report.findings import LEVELS, Findings
+from metalearn.report.page_details import BUNDLE, packed_details
+from metalearn.report.page_rows import largest_first, table_rows
+from metalearn.version import __version__
+
+# The rest of 10 MB is for the importances, the script and the styles.
+_SERIES_BYTES = 9_600_000
+_TABLE_BYTES = 3_000_000
+_MOST_ROWS = 50_000
+_SCRIPTS = ("elements", "chart", "detail", "table", "importances", "page")
+
+
+@caller_state_kept()
+def write_report(
+    df: Any = None,
+    *,
+    path: str | os.PathLike[str],
+    model: FFORMA | None = None,
+    level: Level = LEVELS,
+    title: str = "Forecast report",
+    **arguments: Any,
+) -> None:
+    """Forecast `df`, and write a page that explains each series.
+
+    `model` is the shipped one by default, and `arguments` are those of `predict`. With no `df`,
+    the page is of the series that the model was fitted on, or else of the model alone.
+    """
+    check_output(path, table=False)
+    fforma = FFORMA.pretrained() if model is None else model
+    write_page(Findings.of(fforma, df, level, **arguments), path, title)
+
+
+def write_page(findings: Findings, path: str | os.PathLike[str], title: str) -> None:
+    script = "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
+    page = Template(_asset("page.html")).substitute(
+        title=html.escape(title),
+        version=__version__,
+        styles=_asset("page.css"),
+        script=script,
+        digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        content=_embedded(_content(findings)),
+    )
+    with atomic_path(Path(path).expanduser()) as draft:
+        draft.write_bytes(page.encode(errors="replace"))
+
+
+def _content(findings: Findings) -> dict[str, Any]:
+    content = {
+        "methods": list(map(method_label, findings.model.design.names)),
+        "model": sections(findings.model),
+        **page_summary.importances(findings),
+    }
+    if findings.explanation is None:
+        omission = "No series were given, so there are no forecasts, and importances by gain alone."
+        return content | {"omissions": [omission]}
+    return content | _series(findings.explanation, "permutation" in findings.importances)
+
+
+def _series(explanation: Explanation, permuted: bool) -> dict[str, Any]:
+    evidence = explanation.evidence
+    order = largest_first(evidence)[:_MOST_ROWS]
+    rows = table_rows(evidence, order)
+    sizes = np.cumsum([len(_embedded(row)) + 1 for row in rows])
+    listed = max(int(np.searchsorted(sizes, _TABLE_BYTES)), 1)
+    details = packed_details(explanation, order[:listed], _SERIES_BYTES - int(sizes[listed - 1]))
+    return page_summary.summary(evidence) | {
+        "rows": rows[:listed],
+        "bundleSize": BUNDLE,
+        "bundles": details.bundles,
+        "omissions": page_summary.omissions(evidence, listed, details, permuted),
+    }
+
+
+def _embedded(value: Any) -> str:
+    """JSON in which no name can end the element that holds it."""
+    return json.dumps(value, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+
+
+def _asset(name: str) -> str:
+    return (files("metalearn.report") / "assets" / name).read_text(encoding="utf-8")

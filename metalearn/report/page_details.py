@@ -1,0 +1,137 @@
+"""Each series' chart and explanation, packed into as many bytes as the page can spare."""
+
+import base64
+import gzip
+import json
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from metalearn.arrays import Floats, Ints
+from metalearn.explanation.result import Explanation
+from metalearn.explanation.words import leaders, stories
+from metalearn.progress import progress
+
+# The page unpacks one bundle at a time, when a series in it is chosen.
+BUNDLE = 200
+_WEIGHTS_SHOWN = 6
+
+
+class Richness(NamedTuple):
+    history: int  # The most points shown of each series.
+    members: bool
+    digits: int  # How finely a series' range is resolved.
+
+
+_RICHEST_FIRST = (Richness(520, True, 6), Richness(156, True, 4), Richness(72, False, 4))
+
+
+class Details(NamedTuple):
+    bundles: list[str]
+    charted: int
+    richness: Richness
+
+
+def packed_details(explanation: Explanation, rows: Ints, budget: int) -> Details:
+    """Thin the charts if that lets all series fit. Those that still do not fit are the last."""
+    richness = _affordable(explanation, rows, budget)
+    bundles: list[str] = []
+    with progress("Writing the report", len(rows)) as advance:
+        for first in range(0, len(rows), BUNDLE):
+            bundle = _pack(explanation, rows[first : first + BUNDLE], richness)
+            budget -= len(bundle) + 3
+            if budget < 0:
+                break
+            bundles.append(bundle)
+            advance(min(BUNDLE, len(rows) - first))
+    return Details(bundles, min(len(bundles) * BUNDLE, len(rows)), richness)
+
+
+def _affordable(explanation: Explanation, rows: Ints, budget: int) -> Richness:
+    sample = rows[:: max(len(rows) // 50, 1)]
+    for richness in _RICHEST_FIRST[:-1]:
+        if len(_pack(explanation, sample, richness)) * len(rows) <= budget * len(sample):
+            return richness
+    return _RICHEST_FIRST[-1]
+
+
+def _pack(explanation: Explanation, rows: Ints, richness: Richness) -> str:
+    axes: dict[tuple[str, ...], int] = {}  # Series on the same dates share their labels.
+    told = stories(explanation.evidence, rows.tolist())
+    labels = _time_labels(explanation, rows, richness.history)
+    series = [
+        {
+            "axis": axes.setdefault(axis, len(axes)),
+            **_chart(explanation, row, richness),
+            **story._asdict(),
+        }
+        for row, axis, story in zip(rows, labels, told, strict=True)
+    ]
+    text = json.dumps({"axes": list(axes), "series": series}, separators=(",", ":"))
+    return base64.b64encode(gzip.compress(text.encode(), compresslevel=6, mtime=0)).decode()
+
+
+def _chart(explanation: Explanation, row: int, richness: Richness) -> dict[str, Any]:
+    """Values are whole multiples of ten to the power `exponent`."""
+    evidence = explanation.evidence
+    values, season, horizon, _ = evidence.panel.series(row)
+    prediction, weights = evidence.prediction, evidence.weights[row]
+    history, point = values[-richness.history :], prediction.point[row, :horizon]
+    exponent = _exponent(np.append(history, point), richness.digits)
+
+    def whole(numbers: Floats) -> list[int | None]:
+        scaled = (numbers / 10.0**exponent).tolist()
+        return [round(each) if math.isfinite(each) else None for each in scaled]
+
+    heaviest = np.argsort(-weights, kind="stable")[:_WEIGHTS_SHOWN].tolist()
+    drawn = leaders(weights).tolist() if richness.members else []
+    return {
+        "exponent": exponent,
+        "season": season,
+        "history": whole(history),
+        "point": whole(point),
+        "lower": [whole(each) for each in prediction.lower[:, row, :horizon]],
+        "upper": [whole(each) for each in prediction.upper[:, row, :horizon]],
+        "members": [whole(evidence.members[row, k, :horizon]) for k in drawn],
+        "weights": [[k, round(float(weights[k]), 4)] for k in heaviest if weights[k] > 0],
+    }
+
+
+def _exponent(values: Floats, digits: int) -> int:
+    size = float(np.nanmax(np.abs(values)))
+    span = max(float(np.nanmax(values) - np.nanmin(values)), size * 1e-9) or 1.0
+    return max(round(math.log10(span)) - digits, -300)
+
+
+def _time_labels(explanation: Explanation, rows: Ints, history: int) -> list[tuple[str, ...]]:
+    """For each series, the times of the history shown and then of the forecast."""
+    panel = explanation.evidence.panel.take(rows)
+    shown = np.minimum(panel.lengths, history)
+    firsts = panel.starts + panel.lengths - shown
+    known: dict[tuple[Any, int, int], tuple[str, ...]] = {}
+    keys = list(zip(panel.calendars, firsts, shown + panel.horizons, strict=True))
+    for row, key in enumerate(keys):
+        if key not in known:
+            _, first, count = key
+            times = explanation.layout.times(panel, np.full(count, row), first + np.arange(count))
+            known[key] = _spelt(times)
+    return [known[key] for key in keys]
+
+
+def _spelt(times: pd.Index) -> tuple[str, ...]:
+    """As briefly as tells them apart."""
+    if not isinstance(times, pd.DatetimeIndex):
+        return tuple(map(str, times))
+    wall = times.tz_localize(None).to_numpy()
+    unit: Any = next((u for u in "YMD" if _is_enough(times, wall, u)), "m")
+    if unit == "m" and (times.second != 0).any():
+        unit = "s"
+    return tuple(each.replace("T", " ") for each in np.datetime_as_string(wall, unit).tolist())
+
+
+def _is_enough(times: pd.DatetimeIndex, wall: Any, unit: str) -> bool:
+    steps = np.diff(wall.astype(f"M8[{unit}]").astype(np.int64))
+    on_the_edge = unit == "D" or times.is_month_start.all() or times.is_month_end.all()
+    return bool(on_the_edge and steps.all())
