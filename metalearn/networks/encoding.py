@@ -4,6 +4,7 @@ Saved weights mean something only under the encoding that they were trained with
 what this module, `seasons`, `layout` or `forward` computes: add a new version beside it.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,8 @@ from metalearn.networks.seasons import TINY, Adjustment, adjust
 
 ENCODING_VERSION = 1
 
-_MEANS = (2, 4, 8, 16, 32)
-_SLOPES = (1, 3, 8, 24)
+_ALL = 2**62
+_MEANS, _SLOPES, _SPREADS = (2, 4, 8, 16, 32), (1, 3, 8, 24, _ALL), (4, 12, _ALL)
 _BLOCKS = 8
 _LONGEST = 400  # Longer histories all look this long.
 _CURVE_INPUTS = 24
@@ -35,126 +36,118 @@ class Encoded(NamedTuple):
     gain: Reals  # Rows by steps: how much the season magnifies a change of level.
 
 
+class _Window(NamedTuple):
+    """The adjusted history, from the anchor and over the scale, with zeros for its padding."""
+
+    z: Reals
+    changes: Reals
+    real: Reals  # 1 at a point of the series, 0 in the padding.
+    anchor: Reals
+    scale: Reals
+    raw_change: Reals  # The mean absolute change before adjustment.
+
+
 def encode(y: Reals, lengths: Ints, m: int, layout: Layout, steps: int) -> Encoded:
     """Encode windows of `layout.history(m)` points, for `steps >= layout.horizon` steps ahead.
 
     `lengths` are those of the whole histories. A short one is padded with its first value.
     """
-    seen = np.minimum(lengths, y.shape[1])
-    positive = y.min(1) > 0
+    seen, positive = np.minimum(lengths, y.shape[1]), y.min(1) > 0
     seasons = adjust(y, seen, positive, m)
-    real = (np.arange(y.shape[1], 0, -1) <= seen[:, None]).astype(y.dtype)
-    anchor = seasons.adjusted[:, -1:]
-    raw_change = _mean(np.abs(np.diff(y)), real[:, :-1])
-    changes = np.diff(seasons.adjusted) * real[:, :-1]
-    fading = (1 - 2 / layout.window) ** np.arange(changes.shape[1], dtype=y.dtype)[::-1]
-    scale = _mean(np.abs(changes), real[:, :-1] * fading) + 0.03 * raw_change + TINY
-    z, changes = (seasons.adjusted - anchor) / scale * real, changes / scale
+    w = _normalise(y, seasons.adjusted, seen, layout)
+    patterns, gain = _patterns(seasons, positive, w, steps)
+    paths, echoes = _lagged(w, seasons.trend, m, layout, steps)
+    fits, surprises = _lag_fits(w, m, layout)
+    curves = _join(patterns, paths) if layout.season != 1 else patterns[:, :1]
+    levels, slopes = _clip(_join(*_levels(w), echoes, surprises), _LIMIT), _slopes(w)
 
-    unit = np.where(positive[:, None], anchor, 1) / scale
-    patterns, gain = _patterns(seasons, positive, unit, steps)
-    paths, echoes = _lagged(z, (seasons.trend - anchor) / scale, real, m, layout.lags, steps)
-    curves = np.stack([*patterns, *paths], 1) if layout.season != 1 else patterns[0][:, None]
-    fits, surprises = _lag_fits(z, real, m, layout)
-    levels = np.hstack([*_levels(z, real, anchor / scale), *echoes, *surprises]).clip(
-        -_LIMIT, _LIMIT
-    )
-    slopes = _slopes(changes, real[:, :-1])
-    sizes = [z[:, -layout.window : -1] / 2, changes[:, -layout.window :], _blocks(z, real) / 4]
+    sizes = [w.z[:, -layout.window : -1] / 2, w.changes[:, -layout.window :], _blocks(w) / 4]
     sizes += [levels, slopes, *_curve_inputs(curves, layout)]
-    facts = [
-        seasons.trust,
-        *fits,
-        *_texture(changes, real[:, :-1], m),
-        *_bounds(y, real, anchor, scale),
-    ]
-    facts += [np.log(raw_change / scale + 0.1), _counts(lengths, positive, m).astype(y.dtype)]
-    inputs = np.hstack([_asinh(np.hstack(sizes)), *facts])
-    return Encoded(
-        inputs, anchor, scale, levels, slopes, curves, _risks(seasons, curves, gain), gain
-    )
+    facts = [seasons.trust, fits, *_texture(w, m), *_bounds(y, w)]
+    counts = _counts(lengths, positive, m).astype(y.dtype)
+    inputs = _join(_asinh(_join(*sizes)), *facts, counts)
+    risks = _risks(seasons, curves, gain)
+    return Encoded(inputs, w.anchor, w.scale, levels, slopes, curves, risks, gain)
 
 
-def _mean(values: Reals, weights: Reals) -> Reals:
-    return (np.einsum("rt,rt->r", values, weights) / (np.einsum("rt->r", weights) + TINY))[:, None]
+def _normalise(y: Reals, adjusted: Reals, seen: Ints, layout: Layout) -> _Window:
+    age = np.arange(y.shape[1] - 1, -1, -1, dtype=y.dtype)
+    real = (age < seen[:, None]).astype(y.dtype)
+    anchor, paired = adjusted[:, -1:], real[:, :-1]
+    raw_change = _mean(np.abs(y[:, 1:] - y[:, :-1]), paired)
+    changes = (adjusted[:, 1:] - adjusted[:, :-1]) * paired
+    fading = (1 - 2 / layout.window) ** age[1:]
+    # The share of the raw change keeps a perfectly periodic series from having no scale.
+    scale = _mean(np.abs(changes), paired * fading) + 0.03 * raw_change + TINY
+    z = (adjusted - anchor) / scale * real
+    return _Window(z, changes / scale, real, anchor, scale, raw_change)
 
 
-def _asinh(x: Reals) -> Reals:
-    """Several times faster than `np.arcsinh`, which is not vectorised on most processors."""
-    size = np.minimum(np.abs(x), 1e3)
-    return np.copysign(np.log(size + np.sqrt(size * size + 1)), x)
-
-
-def _patterns(
-    seasons: Adjustment, positive: Bools, unit: Reals, steps: int
-) -> tuple[list[Reals], Reals]:
-    """The seasonal pattern that was taken out, two corrections to it, and its gain."""
-    ahead = np.arange(steps) % seasons.indices.shape[1]
+def _patterns(seasons: Adjustment, positive: Bools, w: _Window, steps: int) -> tuple[Reals, Reals]:
+    """The seasonal pattern that was taken out with two corrections to it, and its gain."""
+    ahead, shares = np.arange(steps) % seasons.indices.shape[1], positive[:, None]
     whole, recent = seasons.indices[:, ahead], seasons.recent_indices[:, ahead]
-    taken = np.where(
-        positive[:, None], np.maximum(seasons.trust * whole, -0.9), seasons.trust * whole
-    )
-    corrections = [(unit * c).clip(-_LIMIT, _LIMIT) for c in (whole - taken, recent - whole)]
-    return [unit * taken, *corrections], 1 + taken * positive[:, None]
+    taken = seasons.trust * whole
+    taken = np.where(shares, np.maximum(taken, -0.9), taken)
+    unit = np.where(shares, w.anchor, 1) / w.scale
+    patterns = _join(taken[:, None], (whole - taken)[:, None], (recent - whole)[:, None])
+    patterns *= unit[:, None]
+    patterns[:, 1:] = _clip(patterns[:, 1:], _LIMIT)
+    return patterns, 1 + taken * shares
 
 
-def _lagged(
-    z: Reals, trend: Reals, real: Reals, m: int, lags: tuple[int, ...], steps: int
-) -> tuple[list[Reals], list[Reals]]:
+def _lagged(w: _Window, trend: Reals, m: int, layout: Layout, steps: int) -> tuple[Reals, Reals]:
     """What followed the same point of earlier seasons, and that point, both less its trend."""
-    paths: list[Reals] = []
-    echoes: list[Reals] = []
-    for lag in lags:
-        origin = z.shape[1] - 1 - lag * m
-        known, base = real[:, origin, None], trend[:, origin, None]
-        path = z[:, origin + 1 + np.arange(steps) % (lag * m)]
-        paths.append(((path - base) * known).clip(-_LIMIT, _LIMIT))
-        echoes.append((z[:, origin, None] - base) * known)
-    return paths, echoes
+    back = m * np.array(layout.lags, np.int64)
+    origins = w.z.shape[1] - 1 - back
+    known, base = w.real[:, origins], (trend[:, origins] - w.anchor) / w.scale
+    paths = w.z[:, origins[:, None] + 1 + np.arange(steps) % back[:, None]]
+    paths = _clip((paths - base[:, :, None]) * known[:, :, None], _LIMIT)
+    return paths, (w.z[:, origins] - base) * known
 
 
-def _lag_fits(z: Reals, real: Reals, m: int, layout: Layout) -> tuple[list[Reals], list[Reals]]:
+def _lag_fits(w: _Window, m: int, layout: Layout) -> tuple[Reals, Reals]:
     """How closely the window follows each earlier season, and how far its last point strays."""
-    fits: list[Reals] = []
-    surprises: list[Reals] = []
-    for lag in layout.lags:
-        count = min(layout.window, z.shape[1] - lag * m)
-        earlier = slice(-count - lag * m, -lag * m)
-        known, gaps = real[:, earlier], z[:, -count:] - z[:, earlier]
-        gaps = (gaps - _mean(gaps, known)) * known
-        sizes = [_mean(np.abs(gaps), known), _mean(np.abs(np.diff(gaps)), known[:, :-1])]
-        fits += [np.log(np.hstack(sizes) + 0.1) * known[:, -1:], known.mean(1, keepdims=True) - 1]
-        surprises.append(gaps[:, -1:])
-    return fits, surprises
+    if not layout.lags:
+        return w.z[:, :0], w.z[:, :0]
+    size = w.z.shape[1]
+    earlier = np.arange(size - layout.window, size) - m * np.array(layout.lags)[:, None]
+    inside, earlier = earlier >= 0, np.maximum(earlier, 0)
+    known = w.real.take(earlier, 1) * inside
+    gaps = w.z[:, None, -layout.window :] - w.z.take(earlier, 1)
+    gaps = (gaps - _mean(gaps, known)) * known
+    jumps = gaps[:, :, 1:] - gaps[:, :, :-1]
+    sizes = np.concatenate([_mean(np.abs(gaps), known), _mean(np.abs(jumps), known[:, :, :-1])], 2)
+    cover = _mean(known, inside.astype(known.dtype)) - 1
+    fits = np.concatenate([np.log(sizes + 0.1) * known[:, :, -1:], cover], 2)
+    return fits.reshape(len(fits), -1), gaps[:, :, -1]
 
 
 def _risks(seasons: Adjustment, curves: Reals, gain: Reals) -> Reals:
     """An unsteady season, a high one, and a step where last season left the pattern."""
     unrest = seasons.unrest[:, np.arange(gain.shape[1]) % seasons.unrest.shape[1]]
     stray = curves[:, min(3, curves.shape[1] - 1)]
-    return np.stack([unrest, np.log(gain), np.log(1 + np.abs(stray))], 1)
+    return _join(unrest[:, None], np.log(gain)[:, None], np.log(1 + np.abs(stray))[:, None])
 
 
-def _levels(z: Reals, real: Reals, height: Reals) -> list[Reals]:
+def _levels(w: _Window) -> list[Reals]:
     """Recent means, a recent median, and zero if it is near."""
-    means = [_mean(z[:, -count:], real[:, -count:]) for count in _MEANS]
-    return [*means, np.sort(z[:, -7:])[:, 3:4], -height / (1 + (height / 8).clip(-1e3, 1e3) ** 4)]
+    height = w.anchor / w.scale
+    zero = -height / (1 + _clip(height / 8, 1e3) ** 4)
+    return [_tail_means(w.z, w.real, _MEANS), np.sort(w.z[:, -7:])[:, 3:4], zero]
 
 
-def _slopes(changes: Reals, real: Reals) -> Reals:
-    recent = [_mean(changes[:, -count:], real[:, -count:]) for count in _SLOPES]
-    robust = _mean(changes[:, -12:].clip(-1, 1), real[:, -12:])
-    return np.hstack([*recent, robust, _mean(changes, real)])
+def _slopes(w: _Window) -> Reals:
+    means = _tail_means(w.changes, w.real[:, :-1], _SLOPES)
+    robust = _mean(_clip(w.changes[:, -12:], 1), w.real[:, -13:-1])
+    return _join(means[:, :-1], robust, means[:, -1:])
 
 
-def _blocks(z: Reals, real: Reals) -> Reals:
+def _blocks(w: _Window) -> Reals:
     """The whole span in a few means."""
-    size = z.shape[1] // _BLOCKS
-    sums, counts = (
-        np.einsum("rbt->rb", part[:, -size * _BLOCKS :].reshape(len(z), _BLOCKS, size))
-        for part in (z, real)
-    )
-    return sums / np.maximum(counts, 1)
+    size = w.z.shape[1] // _BLOCKS
+    z, real = (part[:, -size * _BLOCKS :].reshape(-1, _BLOCKS, size) for part in (w.z, w.real))
+    return _mean(z, real)[:, :, 0]
 
 
 def _curve_inputs(curves: Reals, layout: Layout) -> list[Reals]:
@@ -163,30 +156,58 @@ def _curve_inputs(curves: Reals, layout: Layout) -> list[Reals]:
         return []
     trained = curves[:, :, : layout.horizon]
     shown = min(layout.season or _CURVE_INPUTS // 2, _CURVE_INPUTS)
-    return [(trained[:, 0] + trained[:, 1])[:, :shown], np.abs(trained).mean(2)]
+    return [(trained[:, 0] + trained[:, 1])[:, :shown], np.abs(trained).sum(2) / layout.horizon]
 
 
-def _texture(changes: Reals, real: Reals, m: int) -> list[Reals]:
+def _texture(w: _Window, m: int) -> list[Reals]:
     """How large the changes are, lately and overall, and how they correlate at a few lags."""
-    size, tamed = np.abs(changes), changes.clip(-3, 3)
-    spreads = [np.log(_mean(size[:, -k:], real[:, -k:]) + 0.1) for k in (4, 12, size.shape[1])]
-    tamed = (tamed - _mean(tamed, real)) * real
-    power = np.einsum("rt,rt->r", tamed, tamed) + 0.1
-    products = [np.einsum("rt,rt->r", tamed[:, k:], tamed[:, :-k]) for k in (1, 2, 3, m, 7 * m)]
-    return [*spreads, 2 * (np.stack(products) / power).T]
+    paired, tamed = w.real[:, :-1], _clip(w.changes, 3)
+    spreads = np.log(_tail_means(np.abs(w.changes), paired, _SPREADS) + 0.1)
+    tamed = (tamed - _mean(tamed, paired)) * paired
+    products = np.array([np.vecdot(tamed[:, k:], tamed[:, :-k]) for k in (1, 2, 3, m, 7 * m)])
+    return [spreads, 2 * (products / (np.vecdot(tamed, tamed) + 0.1)).T]
 
 
-def _bounds(y: Reals, real: Reals, anchor: Reals, scale: Reals) -> list[Reals]:
-    """How far the series is from zero and from its extremes, and how often it rests."""
-    extremes = np.stack([y.min(1), y.max(1)], 1)
-    zeros = _mean((y[:, -32:] == 0).astype(y.dtype), real[:, -32:])
-    repeats = _mean((y[:, -32:] == y[:, -33:-1]).astype(y.dtype), real[:, -33:-1])
-    return [_asinh(anchor / scale / 4) - 2, _asinh((extremes - anchor) / scale / 4), zeros, repeats]
+def _bounds(y: Reals, w: _Window) -> list[Reals]:
+    """How far the series is from zero and its extremes, how often it rests, and its raw change."""
+    low, high = y.min(1, keepdims=True), y.max(1, keepdims=True)
+    distances = _asinh(_join(w.anchor, low - w.anchor, high - w.anchor) / (4 * w.scale))
+    distances[:, 0] -= 2
+    zeros = _mean((y[:, -32:] == 0).astype(y.dtype), w.real[:, -32:])
+    repeats = _mean((y[:, -32:] == y[:, -33:-1]).astype(y.dtype), w.real[:, -33:-1])
+    return [distances, zeros, repeats, np.log(w.raw_change / w.scale + 0.1)]
 
 
 def _counts(lengths: Ints, positive: Bools, m: int) -> Reals:
-    n = np.minimum(lengths, _LONGEST)
+    n, seasons = np.minimum(lengths, _LONGEST), np.minimum(lengths / m, 4)
     season = np.full(n.shape, np.log(min(m, 60)) / 2)
-    return np.stack(
-        [np.log(n / 50) * 2, 6 / (n + 1), np.minimum(lengths / m, 4) - 4, ~positive, season], 1
-    )
+    return np.array([np.log(n / 50) * 2, 6 / (n + 1), seasons - 4, ~positive, season]).T
+
+
+def _mean(values: Reals, weights: Reals) -> Reals:
+    return (np.vecdot(values, weights) / (weights.sum(-1) + TINY))[..., None]
+
+
+def _tail_means(values: Reals, real: Reals, counts: tuple[int, ...]) -> Reals:
+    """The means of the last few real values, for each of `counts`. The padding must be zero."""
+    tails = _tails(values.shape[1], counts)
+    return (values @ tails) / (real @ tails + TINY)
+
+
+@lru_cache(64)
+def _tails(size: int, counts: tuple[int, ...]) -> Reals:
+    return (np.arange(size, 0, -1)[:, None] <= np.array(counts)).astype(np.float32)
+
+
+# These three are much faster than `hstack`, `clip` and `arcsinh`.
+def _join(*columns: Reals) -> Reals:
+    return np.concatenate(columns, 1)
+
+
+def _clip(x: Reals, limit: float) -> Reals:
+    return np.minimum(np.maximum(x, -limit), limit)
+
+
+def _asinh(x: Reals) -> Reals:
+    size = np.minimum(np.abs(x), 1e3)
+    return np.copysign(np.log(size + np.sqrt(size * size + 1)), x)

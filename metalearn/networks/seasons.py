@@ -78,10 +78,8 @@ def _indices(deviations: Reals, weights: Reals) -> Reals:
 
 
 def _unrest(residuals: Reals, weights: Reals) -> Reals:
-    sums, totals = (
-        np.einsum("rcs,rcs->rs", np.abs(residuals), weights),
-        np.einsum("rcs->rs", weights),
-    )
+    sums = np.einsum("rcs,rcs->rs", np.abs(residuals), weights)
+    totals = np.einsum("rcs->rs", weights)
     usual = sums.sum(1, keepdims=True) / (totals.sum(1, keepdims=True) + TINY) + 1e-6
     return np.log((sums / usual + 1) / (totals + 1))
 
