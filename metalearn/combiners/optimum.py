@@ -46,8 +46,7 @@ def _known(y: Floats, forecasts: Floats) -> Floats:
 
 def optimum_weights(points: Floats, penalty: float) -> Floats:
     """The first safety rule is here: weights that stray from a sum of 1 are not trusted."""
-    weights = np.empty(len(_SAFE_WEIGHTS))
-    search_weights(points, penalty, weights)
+    weights = search_weights(points, penalty)
     trusted = len(points) and abs(weights.sum() - 1) <= _SUM_TOLERANCE
     return weights / weights.sum() if trusted else np.array(_SAFE_WEIGHTS)
 

@@ -8,6 +8,7 @@ import numpy as np
 from metalearn.arrays import Floats
 from metalearn.combiners import optimum
 from metalearn.combiners.periods import is_intraday, is_long
+from metalearn.combiners.spread import bounded_spread
 from metalearn.estimators.planned import Part, WeightingSystem, check_choice, check_number
 from metalearn.io.arguments import PerSeries
 from metalearn.panel import Panel, Series
@@ -81,7 +82,8 @@ class OptimumCombination(WeightingSystem[Plan]):
         work = Work(members, seed=self._seed, keep_fitted=True)
         for rows, block, result in runner.stream(panel, work):
             weights = self._weigh(block, result, holdouts[rows])
-            prediction = optimum.combine(weights, result.mean, result.sd, levels)
+            sd = bounded_spread(result.sd, block)
+            prediction = optimum.combine(weights, result.mean, sd, levels)
             yield Part(rows, prediction, dict(zip(names, weights.T, strict=True)))
 
     def _weigh(self, block: Panel, result: PoolResult, holdouts: Floats) -> Floats:

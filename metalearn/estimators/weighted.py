@@ -8,6 +8,7 @@ import numpy as np
 from metalearn.combiners import weighted
 from metalearn.combiners.look_alike import look_alike_forecasts
 from metalearn.combiners.prediction import Prediction
+from metalearn.combiners.spread import bounded_spread
 from metalearn.combiners.weighted_classes import Class, classify, models_of
 from metalearn.estimators.arguments import checked_count
 from metalearn.estimators.planned import Part, WeightingSystem, check_choice, check_number
@@ -98,7 +99,8 @@ class WeightedEnsemble(WeightingSystem[Plan]):
             errors = weighted.prefix_errors(block, result.fitted, plan.prefixes)
             scores = weighted.summarise(errors, result.usable, self.summary)
             weights = weighted.weights_of(scores, result.usable, self.weighting)
-            prediction = weighted.combine(weights, result.mean, result.sd, levels)
+            sd = bounded_spread(result.sd, block)
+            prediction = weighted.combine(weights, result.mean, sd, levels)
             yield Part(rows, prediction, dict(zip(names, weights.T, strict=True)))
 
     def _members(self, plan: Plan) -> tuple[Member, ...]:

@@ -1,7 +1,8 @@
 """Combination weights in [0, 1] by Nelder and Mead's simplex search.
 
-The search runs over u, with w = 1 / (1 + exp(-2u)), so it needs no constraints. SciPy's takes
-longer on one series than the members do to forecast it.
+The search runs over u, which is mirrored at 0 and 1 to give w, so it needs no constraints. A smooth
+map would bend the penalty's ridge, on which the simplex then stalls. SciPy's search takes longer on
+one series than the members do to forecast it.
 """
 
 import math
@@ -13,8 +14,8 @@ from metalearn.numerics.jit import kernel
 
 # Columns of the table of points. The members' forecasts follow.
 ACTUAL, RELATIVE, ABSOLUTE, FORECASTS = range(4)
-_MAX_STEPS = 2_000
-_TOLERANCE = 1e-6
+_MAX_STEPS, _MAX_STARTS = 2_000, 4
+_EDGE, _TOLERANCE = 0.2, 1e-6
 
 
 @kernel
@@ -22,7 +23,7 @@ def _loss(points: Floats, penalty: float, u: Floats, w: Floats) -> float:
     """The sum of |e| (relative / (|y| + |f|) + absolute), plus penalty |sum w - 1|. Fills `w`."""
     excess = -1.0
     for k in range(u.size):
-        w[k] = 1.0 / (1.0 + math.exp(-2.0 * u[k]))
+        w[k] = 1.0 - abs(abs(u[k]) % 2.0 - 1.0)
         excess += w[k]
     total = penalty * abs(excess)
     for t in range(points.shape[0]):
@@ -81,18 +82,30 @@ def _step(
 
 
 @kernel
-def search_weights(points: Floats, penalty: float, w: Floats) -> None:
-    """Write to `w` the weights that a search from equal ones ends at."""
-    size = w.size
-    simplex, losses, trial = np.empty((size + 1, size)), np.empty(size + 1), np.empty(size)
+def _descend(points: Floats, penalty: float, u: Floats, w: Floats) -> float:
+    """Search from a fresh simplex at `u`. Leaves the best weights in `w`; returns their loss."""
+    size = u.size
+    simplex, losses = np.empty((size + 1, size)), np.empty(size + 1)
     for j in range(size + 1):
         for k in range(size):
-            simplex[j, k] = -0.5 * math.log(size - 1.0) + (1.0 if j == k + 1 else 0.0)
+            # All edges but the last move weight between members, along the ridge.
+            simplex[j, k] = u[k] + (_EDGE * ((j == k + 1) - (j == k)) if j else 0.0)
         losses[j] = _loss(points, penalty, simplex[j], w)
     best, _, worst = _rank(losses)
     for _ in range(_MAX_STEPS):
         if not losses[worst] - losses[best] > _TOLERANCE:
             break
-        _step(points, penalty, simplex, losses, trial, w)
+        _step(points, penalty, simplex, losses, u, w)
         best, _, worst = _rank(losses)
-    _loss(points, penalty, simplex[best], w)
+    return _loss(points, penalty, simplex[best], w)
+
+
+def search_weights(points: Floats, penalty: float) -> Floats:
+    """Search from equal weights. A simplex can collapse on the penalty's ridge, so it restarts."""
+    size = points.shape[1] - FORECASTS
+    w, least = np.full(size, 1 / size), math.inf
+    for _ in range(_MAX_STARTS):
+        least, previous = _descend(points, penalty, w.copy(), w), least
+        if not previous - least > 10 * _TOLERANCE:
+            break
+    return w
