@@ -1,6 +1,6 @@
 """Tables whose time runs across the columns, with a row for each series."""
 
-from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,15 +9,16 @@ from numpy.typing import NDArray
 from metalearn.arrays import Ints
 from metalearn.errors import InputError, note
 from metalearn.io import arrow
-from metalearn.io.cells import Kind
+from metalearn.io.cells import Kind, is_year
 from metalearn.io.clock import Axis
 from metalearn.io.date_parts import join_parts, running_season
 from metalearn.io.entries import Entries, crossed, read_values
 from metalearn.io.keys import count_distinct, filled_down, ids_of, needed_keys
 from metalearn.io.options import Options
+from metalearn.io.outline import with_sections
 from metalearn.io.table import Column, Table, titles, without
 from metalearn.io.time_columns import part_of
-from metalearn.io.time_header import TimeHeader, find_time_header
+from metalearn.io.time_header import TimeHeader, find_time_header, note_plans
 from metalearn.io.times import Hints, Times, parse_times
 from metalearn.io.vocabulary import TOTAL, names_id, names_time, part_named
 from metalearn.io.wording import in_series, option, quoted
@@ -52,11 +53,14 @@ def read_across(table: Table, header: TimeHeader, options: Options) -> Entries:
     keys = list(map(filled_down, table.named(options.id_col, "id_col")))
     keys = keys or _find_keys(others, header, part)
     _note_left_out(others, keys)
+    note_plans(header)
     codes, ids = crossed(*_row_ids(table, keys, lone=part is not None), header.measures)
     (times, axis), season = _times(table, header, part, options)
 
+    row, labels = table.where, [column.title for column in header.columns]
+
     def where(i: int) -> str:
-        return f"{table.where(i % height)} under {quoted(header.columns[i // height].title)}"
+        return f"{row(i % height)} under {quoted(labels[i // height])}"
 
     values = read_values(header.columns, in_series(where, ids, codes), table.marks)
     understood = "time runs across the columns" + (f"; ids from {titles(keys, 3)}" if keys else "")
@@ -82,22 +86,21 @@ def _numbered(table: Table, options: Options) -> TimeHeader:
 
 
 def _other_part(others: list[Column], header: TimeHeader) -> Column | None:
-    """A column of years beside a header of months, or of months beside a header of years."""
+    """A column of years beside a header of months, or the reverse; or of days beside hours."""
     if header.part == "step" or header.years:
         return None
+    if header.part == "hour":
+        return next(column for column in others if column.kind is Kind.DATE)
     if header.part:
-        years = (
-            c for c in others if part_of(c) == "y" or (not names_id(c.name) and _holds_years(c))
-        )
-        return next(years, None)
-    if all(len(label) == 4 or label[:2].upper() == "FY" for label in header.labels):
+        return next(filter(_holds_years, others), None)
+    if all(map(is_year, header.labels)):
         return next((column for column in others if part_of(column) in ("q", "m", "w")), None)
     return None
 
 
 def _holds_years(column: Column) -> bool:
-    named = Column("year", column.position, column.cells)
-    return column.position == 0 and part_of(named) == "y"
+    mostly = sum(map(is_year, column.sample)) > len(column.sample) / 2
+    return part_of(column) == "y" or (mostly and not names_id(column.name))
 
 
 def _without_footnotes(table: Table, header: TimeHeader) -> Table:
@@ -132,15 +135,9 @@ def _find_keys(others: list[Column], header: TimeHeader, part: Column | None) ->
 
 
 def _with_sections(table: Table, header: TimeHeader) -> Table:
-    """If names repeat under headings such as "Retail" and "Online", make the headings a key."""
     valued = np.logical_or.reduce([column.filled for column in table.same(header.columns)])
-    others, nothing = without(table.columns, header.columns), np.zeros(len(table), dtype=np.int64)
-    names = [column for column in others if column.kind is Kind.TEXT] or others[:1]
-    if valued[0] or not names or count_distinct(names, nothing) == len(table):
-        return table
-    headings = np.maximum.accumulate(np.where(valued, 0, np.arange(len(table))))
-    section = Column("section", -1, others[0].cells.take(headings))
-    return replace(table, columns=[section, *table.columns]).keep(valued)
+    others = without(table.columns, header.columns)
+    return with_sections(table, ~valued, [c for c in others if c.kind is Kind.TEXT] or others[:1])
 
 
 def _note_left_out(others: list[Column], keys: list[Column]) -> None:
@@ -162,7 +159,7 @@ def _times(
     """The time of each cell, column after column, and the season if only the labels tell it."""
     labels, season = header.labels, header.season
     if part:
-        return _crossed_times(table, header, filled_down(part)), None
+        return _crossed_times(table, header, filled_down(part), Hints(options.dayfirst)), None
     if header.years:
         labels = join_parts(["y", header.part], list(zip(header.years, labels, strict=True)))
     elif header.part not in (None, "step") and (season := running_season(labels)):
@@ -179,22 +176,19 @@ def _times(
     return (np.repeat(times, len(table)), axis), season
 
 
-def _crossed_times(table: Table, header: TimeHeader, column: Column) -> Times:
+def _crossed_times(table: Table, header: TimeHeader, column: Column, hints: Hints) -> Times:
     codes, cells = column.encoded[0], column.texts()
     if header.part:
-        texts = join_parts(
-            ["y", header.part], [(year, label) for year in cells for label in header.labels]
-        )
+        parts = [None if header.part == "hour" else "y", header.part]
+        texts = join_parts(parts, list(product(cells, header.labels)))
         order = np.arange(len(texts)).reshape(len(cells), -1).T
     else:
-        texts = join_parts(
-            ["y", part_of(column)], [(year, cell) for year in header.labels for cell in cells]
-        )
+        texts = join_parts(["y", part_of(column)], list(product(header.labels, cells)))
         order = np.arange(len(texts)).reshape(-1, len(cells))
     places = order[:, codes].ravel()
-    times, axis = parse_times(
-        arrow.text_array(texts),
-        lambda i: table.where(arrow.first_with(places, i) % len(table)),
-        Hints(),
-    )
+
+    def where(place: int) -> str:
+        return table.where(arrow.first_with(places, place) % len(table))
+
+    times, axis = parse_times(arrow.text_array(texts), where, hints)
     return times[places], axis

@@ -68,3 +68,12 @@ def encode(cells: pa.Array) -> tuple[Ints, pa.Array]:
 
 def first_with(codes: Ints, code: int) -> int:
     return int(np.argmax(codes == code))
+
+
+def joined(first: pa.Array, second: pa.Array, between: str) -> pa.Array:
+    return pc.binary_join_element_wise(first, second, pa.scalar(between, first.type))
+
+
+def release_memory() -> None:
+    """Arrow keeps what it has freed, where NumPy cannot use it."""
+    pa.default_memory_pool().release_unused()

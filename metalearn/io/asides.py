@@ -4,11 +4,12 @@ import re
 
 import numpy as np
 
-from metalearn.arrays import Bools
+from metalearn.arrays import Bools, Ints
 from metalearn.errors import name_some, note
 from metalearn.io import arrow
 from metalearn.io.cells import Kind, first_reading, kind_of
 from metalearn.io.date_spellings import part_of_year
+from metalearn.io.outline import subtotal_rows, with_sections
 from metalearn.io.table import Column, Table, without
 from metalearn.io.vocabulary import TOTAL
 
@@ -16,21 +17,32 @@ _MOST_FOOTNOTES = 30
 
 
 def without_asides(table: Table, times: list[Column], values: list[Column]) -> Table:
-    """Drop the undated rows that have no value, or that say they are totals, or end the table."""
-    undated = np.logical_or.reduce([_is_no_time(column) for column in times])
-    if not undated.any():
+    """Drop subtotals, and undated rows that have no value, say they are totals or end the table."""
+    timeless = [_is_no_time(column) for column in times]
+    totals = subtotal_rows(table, times[0], values) & (len(times) == 1)
+    if not totals.any() and not any(flags.any() for flags in timeless):
         return table
     valued = np.logical_or.reduce([column.filled for column in values])
-    worded = np.logical_or.reduce([_is_no_time(column) & column.filled for column in times])
-    blank = ~np.logical_or.reduce([column.filled for column in times])
-    labels = without(table.columns, values[1:])
-    totals = undated & valued & np.logical_or.reduce([_says_total(column) for column in labels])
-    footer = _footer(table, worded | blank, values)
-    if (left := table.rows[totals | (footer & _have_numbers(footer, values))]).size:
-        rows = name_some(left.tolist()).replace("'", "")
-        note(f"Left out totals or notes that have no date: row{'s' * (left.size > 1)} {rows}.")
     # A year that is given once for twelve months leaves the other eleven dated.
-    return table.keep(~(((worded | blank) & ~valued) | totals | footer))
+    worded = [flags & column.filled for flags, column in zip(timeless, times, strict=True)]
+    undated = np.logical_or.reduce(worded) | np.logical_and.reduce(timeless)
+    said = np.logical_or.reduce([_says_total(c) for c in without(table.columns, values[1:])])
+    totals |= np.logical_or.reduce(timeless) & said
+    footer = _footer(table, undated, values)
+    _note_rows(table.rows[(totals & valued) | _have_numbers(footer, values)])
+    kept = ~(totals | footer)
+    table, headings = table.keep(kept), (undated & ~valued)[kept]
+    if not len(table):
+        return table
+    names = [c for c in without(table.columns, times, values) if c.filled[~headings].any()]
+    sectioned = with_sections(table, headings, [*times, *names])
+    return table.keep(~headings) if sectioned is table else sectioned
+
+
+def _note_rows(rows: Ints) -> None:
+    if len(rows):
+        listed = name_some(rows.tolist()).replace("'", "")
+        note(f"Left out totals or notes among the data: row{'s' * (len(rows) > 1)} {listed}.")
 
 
 def _is_no_time(column: Column) -> Bools:

@@ -38,3 +38,11 @@ def first_reading(text: str) -> Reading | None:
     match = re.match(DATE_AND_TIME, " ".join(text.split())) if len(text) < 80 else None
     found = readings(match["date"]) if match else ()
     return next((reading for reading in found if reading.day in _LIKELY_DAYS), None)
+
+
+def is_year(text: str) -> bool:
+    """Such as 2024, FY24 or 2023/24."""
+    found = [
+        reading for reading in readings(text.removesuffix(".0")) if reading.day in _LIKELY_DAYS
+    ]
+    return any(reading.grain == "y" for reading in found)

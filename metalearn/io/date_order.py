@@ -112,7 +112,8 @@ def _pair_rule(texts: Sequence[str], choices: Choices, where: Where, part: str |
         "quarter": len(members) > 4 and set(numbers) == {1, 2, 3, 4},
         "month": True,
         # One stray 2024-13 among months is a slip, and does not make them weeks.
-        "week": part != "m" and len({number for number in numbers if number > 12}) > 2,
+        "week": part != "m"
+        and (len({n for n in numbers if n > 12}) > 2 or {51, 52} <= set(numbers)),
     }
     for rule in viable:
         if likely[rule]:

@@ -14,6 +14,7 @@ _LONGEST = 48
 _CENTURY_TURN = 45  # Two-digit years run from 1945 to 2044.
 
 _TOKEN = re.compile(r"[0-9]+|[^\W\d_]+")
+_SPAN = re.compile(r"(\S{8,11})(?: - | \u2013 | to |(?<=-\d\d)/)(\S{8,11})")  # Dated by its start.
 _ALLOWED = re.compile(r"[\w\s.,/'\u2019\u2010-\u2015-]+")
 _SKIPPED = WEEKDAYS | {"st", "nd", "rd", "th", "er", "of", "de", "del", "年", "月", "日"}
 _MARKS = {word: part for part in "yhqmw" for word in PARTS[part] - WEEKDAYS} | {
@@ -105,6 +106,8 @@ def _reduce(word: str) -> str:
 @lru_cache(maxsize=4096)
 def readings(text: str) -> tuple[Reading, ...]:
     """The readings of a date that has no time of day: none if it is not a date."""
+    if span := _SPAN.fullmatch(text):
+        return readings(span[1]) if readings(span[2]) else ()
     if len(text) > _LONGEST or text.startswith("-") or not _ALLOWED.fullmatch(text):
         return ()
     plain = " ".join(_reduce(word) for word in _TOKEN.findall(fold(text)) if word not in _SKIPPED)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice, zip_longest
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.csv
@@ -33,7 +34,7 @@ def read_delimited(data: bytes, options: Options) -> Grid:
         data, delimiter = data[stated.end() :], delimiter or stated[1].decode()
     delimiter = delimiter or _find_delimiter(data, options.decimal_mark)
     columns = _split_even(data, delimiter) or _split_ragged(data, delimiter)
-    if b'"' in data:
+    if columns and b'"' in data and data.count(b"\n", 0, -1) + 1 != len(columns[0]):
         _check_quotes(columns, delimiter)
     return Grid(columns, Marks(options.decimal_mark, _USUAL_MARKS.get(delimiter, "."), delimiter))
 
@@ -82,19 +83,34 @@ def _records(data: bytes, delimiter: str) -> Iterator[list[str]]:
 
 
 def _split_even(data: bytes, delimiter: str) -> list[pa.Array]:
-    """The quick way, for a few columns and the same number of cells on every line."""
-    names = [str(i) for i in range(len(next(_records(data, delimiter), [])))]
-    if delimiter == " " or not 0 < len(names) <= 1000 or f'{delimiter} "'.encode() in data:
+    """The quick way, for a few columns that all but a few lines fill."""
+    width = max(map(len, islice(_records(data, delimiter), _HEAD_LINES)), default=0)
+    if delimiter == " " or not 0 < width <= 1000 or f'{delimiter} "'.encode() in data:
         return []
+    names = [str(i) for i in range(width)]
+    short: dict[int, list[str]] = {}
+
+    def set_aside(row: Any) -> str:
+        if row.actual_columns > width or len(short) > _HEAD_LINES:
+            return "error"
+        short[row.number - 1] = next(_records(row.text.encode(), delimiter), [])
+        return "skip"
+
     with suppress(pa.ArrowInvalid):
         table = pyarrow.csv.read_csv(
             pa.BufferReader(data),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
             pyarrow.csv.ParseOptions(
-                delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
+                delimiter=delimiter,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+                invalid_row_handler=set_aside,
             ),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, arrow.TEXT)),
         )
+        for at, cells in short.items():
+            row = pa.Table.from_pylist([dict(zip(names, cells, strict=False))], table.schema)
+            table = pa.concat_tables([table[:at], row, table[at:]])
         return table.columns
     return []
 

@@ -12,6 +12,7 @@ from metalearn.io.date_parts import SEASONS, running_season
 from metalearn.io.entries import Entries, crossed, read_values
 from metalearn.io.keys import filled_down, ids_of
 from metalearn.io.options import Options
+from metalearn.io.outline import with_years_written_out
 from metalearn.io.roles import find_keys, find_values, possible_values
 from metalearn.io.table import Column, Table, titles, without
 from metalearn.io.time_columns import find_time_columns, part_of, read_times
@@ -20,6 +21,7 @@ from metalearn.io.wording import in_series, option, quoted
 
 
 def read_down(table: Table, options: Options) -> Entries:
+    table = with_years_written_out(table)
     keys, times, values = _named_columns(table, options)
     times = times or find_time_columns(without(table.columns, keys, values))
     times, season = _without_yearless(table, times)
@@ -43,7 +45,9 @@ def read_down(table: Table, options: Options) -> Entries:
     entries = _entries(table, keys, values, stamps, axis)
     if len(times) == 1 and not axis.dated:
         season = SEASONS.get(part_named(times[0].name) or "")
-    return entries._replace(understood=_understood(keys, times, values), season_length=season)
+    return entries._replace(
+        understood=_understood(table, keys, times, values), season_length=season
+    )
 
 
 def _named_columns(table: Table, options: Options) -> list[list[Column]]:
@@ -88,7 +92,7 @@ def _check_undated(
 def _entries(
     table: Table, keys: list[Column], values: list[Column], times: Ints | None, axis: Axis
 ) -> Entries:
-    height = len(table)
+    height, row = len(table), table.where
     names = _series_names(values)
     if keys:
         codes, ids = ids_of(keys, table.where)
@@ -102,7 +106,7 @@ def _entries(
     codes, ids = crossed(codes, ids, names)
 
     def where(i: int) -> str:
-        return table.where(i % height)
+        return row(i % height)
 
     numbers = read_values(values, in_series(where, ids, codes), table.marks)
     times = np.tile(times, len(values)) if values[1:] else times
@@ -125,8 +129,7 @@ def _positions(table: Table, codes: Ints, lone: bool) -> Ints:
     return pd.Series(codes).groupby(codes).cumcount().to_numpy() + 1
 
 
-def _understood(keys: list[Column], times: list[Column], values: list[Column]) -> str:
-    roles = {"ids": keys, "dates": times, "values": values}
-    return "; ".join(
-        f"{role} from {titles(columns, 3)}" for role, columns in roles.items() if columns
-    )
+def _understood(table: Table, keys: list[Column], times: list[Column], values: list[Column]) -> str:
+    unused = [c for c in without(table.columns, keys, times, values) if c.name]
+    roles = {"ids from": keys, "dates from": times, "values from": values, "not used:": unused}
+    return "; ".join(f"{role} {titles(columns, 3)}" for role, columns in roles.items() if columns)

@@ -13,7 +13,6 @@ from metalearn.errors import InputError
 from metalearn.io import arrow
 from metalearn.io.cells import Kind, kind_of
 from metalearn.io.date_spellings import part_of_year
-from metalearn.io.formulas import unescape
 from metalearn.io.labels import counts_up, fill_forward, is_dated_run
 from metalearn.io.table import Column, Grid, Table
 from metalearn.io.vocabulary import names_id, names_time
@@ -26,7 +25,7 @@ _FIGURES = (Kind.NUMBER, Kind.DATE)
 
 
 def find_table(grid: Grid) -> Table:
-    columns = [unescape(arrow.plain(cells)) for cells in grid.columns]
+    columns = grid.columns
     used = [i for i, cells in enumerate(columns) if pc.any(pc.not_equal(cells, "")).as_py()]
     if not used:
         raise InputError("It is empty. Give a file with at least one series in it.")
@@ -112,8 +111,10 @@ def _is_numbered_heading(head: list[Row], i: int) -> bool:
         return is_dated_run(list(dict.fromkeys(numbers)), fewest=1)
     if _is_named_above(head, i):
         return False
-    counted = (not row[0] or names_id(row[0])) and counts_up(numbers)
-    return counted or is_dated_run(numbers, fewest=3 if row[0] in numbers else 2)
+    labelled = (names_id(row[0]) and row[0] != below[0] and len(row) > 3) or (
+        not row[0] and counts_up(numbers)
+    )
+    return labelled or is_dated_run(numbers, fewest=3 if row[0] in numbers else 2)
 
 
 def _is_named_above(head: list[Row], i: int) -> bool:
@@ -125,9 +126,15 @@ def _has_figures(row: Row) -> bool:
 
 
 def _is_empty_series(head: list[Row], i: int) -> bool:
-    """A name with nothing beside it, under a row of dates, is data."""
-    across = i > 0 and sum(kind_of(cell) is Kind.DATE for cell in head[i - 1]) > 2
-    return across and all(kind_of(cell) is Kind.EMPTY for cell in head[i][1:])
+    """A name with nothing beside it, right under the header, is a section or a series."""
+    lone = all(kind_of(cell) is Kind.EMPTY for cell in head[i][1:])
+    if not (lone and 0 < i < len(head) - 1 and _width(head[i - 1]) > 1):
+        return False
+    return (
+        _has_figures(head[i + 1])
+        and _width(head[i - 1]) >= _width(head[i + 1]) - 1
+        and not names_time(head[i][0])
+    )
 
 
 def _is_header_below_preamble(head: list[Row], i: int) -> bool:
@@ -184,13 +191,15 @@ def _repeats_of(headings: list[Row], columns: list[Column]) -> Bools:
 
 def _check_line_lengths(grid: Grid, headings: Ints, rows: Ints, used: list[int]) -> None:
     """An unquoted 1,234 splits into two cells, and would be read as 1."""
-    for i in used:
-        cells = grid.columns[i]
-        if cells.null_count and cells.take(headings).null_count == len(headings):
-            beyond = arrow.filled(arrow.plain(cells.take(rows)))
-            if beyond.any():
-                raise InputError(
-                    f"Row {rows[beyond.argmax()] + 1} has more cells than the header. Put "
-                    f"quotation marks round any cell that holds {grid.marks.delimiter!r}, "
-                    f"complete the header, or give {option('delimiter')}."
-                )
+    for i in used[1:] if grid.marks.delimiter else []:
+        if any(grid.columns[i].take(headings).to_pylist()):
+            continue
+        cells = grid.columns[i].take(rows)
+        beyond, absent = arrow.filled(cells), grid.is_absent(i, headings)
+        split = arrow.matches(cells, r"^(\d{3}(\.\d+)?)?$").all() and not beyond.all()
+        if beyond.any() and (absent or (split and grid.marks.delimiter == ",")):
+            raise InputError(
+                f"Row {rows[beyond.argmax()] + 1} has more cells than the header. Put "
+                f"quotation marks round any cell that holds {grid.marks.delimiter!r}, "
+                f"complete the header, or give {option('delimiter')}."
+            )

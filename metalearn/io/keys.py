@@ -79,7 +79,7 @@ def ids_of(keys: list[Column], where: Where) -> tuple[Ints, NDArray[Any]]:
     if len(keys) == 1 and not arrow.is_text(keys[0].cells):
         codes, distinct = keys[0].encoded
         return codes, distinct.to_numpy(zero_copy_only=False)
-    codes = combine(keys, np.zeros(len(unnamed), dtype=np.int64))
+    codes = combine(keys[1:], keys[0].encoded[0])
     heads = first_rows(codes)
     labels = [np.array(key.texts(), object)[key.encoded[0][heads]] for key in keys]
     ids = [

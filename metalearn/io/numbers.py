@@ -131,7 +131,7 @@ def _from_dressed(cells: pa.Array, where: Where, marks: Marks) -> Floats:
     spelled = pc.replace_substring_regex(dashes, r"(?i)^(kr|rs|s?fr)\.", r"\1 ")
     pieces = pc.extract_regex(spelled, _PIECES)
     before, digits, power, after = (piece.fill_null("?") for piece in pieces.flatten())
-    codes, dresses = arrow.encode(_joined(before, after, "#"))
+    codes, dresses = arrow.encode(arrow.joined(before, after, "#"))
     factors = np.array([_factor(dress) for dress in dresses.to_pylist()])[codes]
     fits = {mark: arrow.matches(digits, pattern) for mark, pattern in _WRITTEN.items()}
     good = ~np.isnan(factors) & (fits[marks.stated] if marks.stated else fits["."] | fits[","])
@@ -140,12 +140,8 @@ def _from_dressed(cells: pa.Array, where: Where, marks: Marks) -> Floats:
     mark = marks.stated or _decimal_mark(cells, digits, fits, where, marks)
     comma = fits[","] if mark == "," else ~fits["."]
     bare = pc.if_else(comma, _bare(digits, ",", "."), _bare(digits, ".", ","))
-    values = _floats(_joined(bare, power, ""))
+    values = _floats(arrow.joined(bare, power, ""))
     return np.where(np.abs(factors) == 1, values, values / 100) * np.sign(factors)
-
-
-def _joined(first: pa.Array, second: pa.Array, between: str) -> pa.Array:
-    return pc.binary_join_element_wise(first, second, pa.scalar(between, first.type))
 
 
 def _bare(digits: pa.Array, point: str, comma: str) -> pa.Array:

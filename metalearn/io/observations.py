@@ -31,6 +31,12 @@ class Observations:
         runs = Runs(self.runs.times[rows], offsets_of(lengths[lengths > 0]))
         return Observations(self.ids[lengths > 0], runs, self.values[rows], self.axis)
 
+    def to_frame(self) -> pd.DataFrame:
+        ids = pd.Index(self.ids).repeat(self.runs.lengths)
+        return pd.DataFrame(
+            {"unique_id": ids, "ds": self.axis.to_index(self.runs.times), "y": self.values}
+        )
+
     def series_at(self, row: int) -> str:
         return quoted(self.ids[self.runs.owner(row)])
 

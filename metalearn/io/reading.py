@@ -9,6 +9,7 @@ import pandas as pd
 
 from metalearn.errors import InputError, logger
 from metalearn.io.across import read_across, time_across
+from metalearn.io.arrow import release_memory
 from metalearn.io.builtin import BUILTIN_NAMES, load_builtin
 from metalearn.io.dataset import Dataset
 from metalearn.io.decoding import check_guessed_names, to_utf8
@@ -106,6 +107,7 @@ def load_dataset(source: str | os.PathLike[str], **options: Any) -> Dataset:
 
 def _load_file(source: str, name: str, options: Options) -> Dataset:
     entries, remark = _read_entries(source, options)
+    release_memory()
     entries = retime(entries, options)
     places, ids = encode_ids(pd.Series(entries.ids))
     data = arrange(
@@ -120,15 +122,8 @@ def _load_file(source: str, name: str, options: Options) -> Dataset:
     data = _without_padding(data, entries.padded)
     summary = summarise(data, entries.season_length, entries.horizon)
     how = "; ".join(filter(None, (remark, entries.understood)))
-    frame = pd.DataFrame(
-        {
-            "unique_id": data.runs.spread(data.ids),
-            "ds": data.axis.to_index(data.runs.times),
-            "y": data.values,
-        }
-    )
     summary = f"{Path(name).name}: {summary}" + (f" ({how})" if how else "")
-    return Dataset(frame, entries.horizon, entries.season_length, summary=summary)
+    return Dataset(data.to_frame(), entries.horizon, entries.season_length, summary=summary)
 
 
 def _read_entries(source: str, options: Options) -> tuple[Entries, str]:

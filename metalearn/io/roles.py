@@ -5,7 +5,7 @@ import numpy as np
 from metalearn.arrays import Ints
 from metalearn.errors import InputError, note
 from metalearn.io.cells import Kind
-from metalearn.io.keys import count_distinct, filled_down, needed_keys
+from metalearn.io.keys import combine, count_distinct, filled_down, needed_keys
 from metalearn.io.labels import counts_up
 from metalearn.io.options import Options
 from metalearn.io.table import Column, titles, without
@@ -74,28 +74,45 @@ def _keys_among(columns: list[Column], times: Ints | None) -> list[Column]:
     keys = needed_keys(varied, times) or _keys_of_unrepeated_dates(candidates)
     if dates > 3 and count_distinct(keys, np.zeros_like(times)) > max(len(times) / 1.5, 5):
         raise _ask_for_keys(varied)  # Such as order numbers, which make each row a series.
+    if _splits_off_strays(keys, times):
+        raise _ask_for_keys(keys)
     return keys
 
 
 def _could_be_key(column: Column, times: Ints | None) -> bool:
     if names_id(column.name):
         return bool(column.filled.any()) and not _counts_rows(column)
-    if column.kind not in (Kind.TEXT, Kind.EMPTY) or (times is not None and _restates_date(column)):
+    if column.kind not in (Kind.TEXT, Kind.EMPTY) or (
+        times is not None and names_time(column.name)
+    ):
         return False
     return bool(filled_down(column).filled.mean() > 0.5)
 
 
 def _keys_of_unrepeated_dates(candidates: list[Column]) -> list[Column]:
     """No key is needed. But one may name the lone series, or mark series that never overlap."""
+    candidates = [column for column in candidates if not _restates_date(column)]
     lone = [column for column in candidates if len(column.encoded[1]) == 1]
     varied = [c for c in candidates if 1 < len(c.encoded[1]) <= len(c.cells) / 2]
     if named := [
-        c for c in varied if names_id(c.name) and (c.kind is not Kind.NUMBER or _in_blocks(c))
+        c for c in varied if names_id(c.name) and (c.kind is not Kind.NUMBER or _is_plainly_id(c))
     ]:
         return needed_keys(named, np.zeros(len(named[0].cells), dtype=np.int64))
-    if blocks := [column for column in varied if column.kind is Kind.TEXT and _in_blocks(column)]:
+    if blocks := [column for column in varied if _in_blocks(column)]:
         raise _ask_for_keys(blocks)
     return sorted(lone, key=lambda column: not names_id(column.name))[:1]
+
+
+def _is_plainly_id(column: Column) -> bool:
+    """A column of numbers named "store" may hold the store's sales, unlike one named "sku"."""
+    return bool({"id", "sku", "ean", "code", "no", "nr", "number"} & set(words_of(column.name)))
+
+
+def _splits_off_strays(keys: list[Column], times: Ints) -> bool:
+    """Whether a remark such as "corrected" would turn a repeated date into a series of its own."""
+    if not keys or any(names_id(key.name) for key in keys) or times.max() + 1 < 0.75 * len(times):
+        return False
+    return bool(np.bincount(combine(keys, np.zeros_like(times))).min() == 1)
 
 
 def _in_blocks(column: Column) -> bool:
@@ -127,11 +144,10 @@ def _counts_rows(column: Column) -> bool:
 
 
 def _restates_date(column: Column) -> bool:
-    if column.name.lower() in ("hours", "days", "minutes"):
-        return False
-    return (
-        part_of(column) is not None or names_time(column.name) or "weekday" in column.name.lower()
-    )
+    words = words_of(column.name)
+    if words in (["hours"], ["days"], ["minutes"], ["data"], ["step"], ["time"]):
+        return False  # These may well be quantities.
+    return part_of(column) is not None or names_time(column.name) or "weekday" in words
 
 
 def _last_resort(columns: list[Column]) -> list[Column]:

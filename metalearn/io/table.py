@@ -3,7 +3,6 @@
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,19 +11,31 @@ from metalearn.arrays import Bools, Ints
 from metalearn.errors import InputError, name_some
 from metalearn.io import arrow
 from metalearn.io.cells import Kind, kind_of
+from metalearn.io.formulas import unescape
 from metalearn.io.numbers import Marks
 from metalearn.io.options import Names
 from metalearn.io.vocabulary import fold, words_of
-from metalearn.io.wording import option, quoted
+from metalearn.io.wording import Where, option, quoted
 
 _SAMPLE = 40
+_LARGE = 10_000_000
 
 
-class Grid(NamedTuple):
-    """Columns of text from row 1 on, with null beyond the end of a short line."""
+class Grid:
+    """Columns of trimmed text from row 1 on. It takes over the list, in which null is no cell."""
 
-    columns: list[pa.Array]
-    marks: Marks
+    def __init__(self, columns: list[pa.Array], marks: Marks) -> None:
+        self.columns, self.marks = columns, marks
+        self._absent = [cells.is_null() if cells.null_count else None for cells in columns]
+        for i in range(len(columns)):  # In place, so that a large file is never held twice.
+            columns[i] = unescape(arrow.plain(columns[i]))
+            if columns[i].nbytes > _LARGE:
+                arrow.release_memory()
+
+    def is_absent(self, column: int, rows: Ints) -> bool:
+        """Whether these lines all end before this column."""
+        absent = self._absent[column]
+        return absent is not None and bool(arrow.mask(absent.take(rows)).all())
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,8 +98,10 @@ class Table:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def where(self, i: int) -> str:
-        return f"row {self.rows[i]}"
+    @property
+    def where(self) -> Where:
+        rows = self.rows  # So that the function does not keep the cells in memory.
+        return lambda i: f"row {rows[i]}"
 
     def keep(self, wanted: Bools) -> "Table":
         if wanted.all():
@@ -116,12 +129,19 @@ class Table:
             found = [column for column in self.columns if spell(column.title) == spell(name)]
             if found and spell(name):
                 return found
-        return [column for column in self.columns if name and name in column.headings]
+        return [
+            column
+            for column in self.columns
+            if name and name in (*column.headings, f"column {column.position + 1}")
+        ]
 
     def _one(self, name: str, role: str) -> Column:
         found = self._matching(name)
         if len(found) > 1:
-            raise InputError(f"{len(found)} columns are named {quoted(name)}. Rename all but one.")
+            raise InputError(
+                f"{len(found)} columns are named {quoted(name)}. Rename all but one, "
+                f"or give its place, like 'column {found[0].position + 1}'."
+            )
         if not found:
             raise InputError(
                 f"There is no column {quoted(name)} for {option(role)}. "

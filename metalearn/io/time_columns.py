@@ -7,7 +7,7 @@ import numpy as np
 from metalearn.arrays import Ints
 from metalearn.errors import InputError
 from metalearn.io import arrow
-from metalearn.io.cells import Kind, first_reading
+from metalearn.io.cells import Kind, first_reading, is_year
 from metalearn.io.clock import Axis
 from metalearn.io.date_parts import join_parts
 from metalearn.io.date_spellings import part_of_year
@@ -38,11 +38,12 @@ def find_time_columns(columns: list[Column]) -> list[Column]:
     if "y" in parts:
         return _year_and_parts(parts, named)
     numbers = [column for column in columns if column.kind is Kind.NUMBER]
-    if len(numbers) > 1 and (unnamed := _dated_by_value(numbers[0])):
-        return [*unnamed, *[parts[part] for part in "mq" if part in parts][:1]]
+    for column in filter(_is_dated_by_value, numbers[:-1][:4]):
+        finer = [parts[part] for part in "mq" if part in parts and is_year(column.sample[0])]
+        return [column, *finer[:1]]
     # "Data" is a date in Italian and Portuguese, and "hours" may be what is forecast.
     named = [c for c in named if c.kind is not Kind.NUMBER or len(numbers) > 1]
-    return [_finest(named)] if named else []
+    return [_finest(named)] if named else [c for c in numbers[:-1][:1] if _is_bare_counter(c)]
 
 
 def part_of(column: Column) -> str | None:
@@ -149,6 +150,8 @@ def _finest(columns: list[Column]) -> Column:
 
 def _only_labels(other: Column, dates: Column) -> bool:
     """Such as the day of the export, the month of a day, or the end of a week beside its start."""
+    if other.cells.equals(dates.cells):
+        return True
     codes, distinct = dates.encoded
     if count_distinct([other], codes) > len(distinct):
         return False
@@ -158,11 +161,14 @@ def _only_labels(other: Column, dates: Column) -> bool:
     )
 
 
-def _dated_by_value(column: Column) -> list[Column]:
+def _is_dated_by_value(column: Column) -> bool:
     if names_id(column.name) or len(column.encoded[1]) > 200_000:
-        return []
+        return False
     numbers = [text for text in column.texts() if text[:1].isdigit()]
     if all(len(number) in (6, 8) for number in numbers):
         numbers.sort()  # Unlike 2024, 202401 is hardly a quantity, so its rows need no order.
-    counter = column.position == 0 and not column.name and counts_up(numbers)
-    return [column] if counter or is_dated_run(numbers, fewest=3) else []
+    return is_dated_run(numbers, fewest=3)
+
+
+def _is_bare_counter(column: Column) -> bool:
+    return column.position == 0 and not column.name and counts_up(column.texts())

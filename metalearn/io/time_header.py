@@ -4,14 +4,17 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from metalearn.errors import InputError
-from metalearn.io.cells import Kind, first_reading, kind_of
+from metalearn.errors import InputError, note
+from metalearn.io.cells import Kind, first_reading, is_year, kind_of
 from metalearn.io.date_order import not_a_date
-from metalearn.io.date_parts import SEASONS
+from metalearn.io.date_parts import SEASONS, running_season
 from metalearn.io.date_spellings import part_of_year
 from metalearn.io.labels import counts_up, fill_forward, is_dated_run, step_number
 from metalearn.io.table import Column
 from metalearn.io.vocabulary import TOTAL, names_id, part_named
+from metalearn.io.wording import quoted
+
+_PLAN = re.compile(r"(?i)\b(forecast|fcst|budget|plan|estimate)\b|\d ?[BEF]\b")
 
 
 class TimeHeader(NamedTuple):
@@ -26,11 +29,29 @@ class TimeHeader(NamedTuple):
 
 def find_time_header(columns: list[Column]) -> TimeHeader | None:
     rows = [list(row) for row in zip(*(column.headings for column in columns), strict=True)]
-    for find in (_parts_of_year, _dates, _positions):
+    for find in (_times_of_day, _parts_of_year, _dates, _positions):
         for level in reversed(range(len(rows))):
             if header := find(columns, rows, level):
                 return header
     return None
+
+
+def note_plans(header: TimeHeader) -> None:
+    """Planners keep last year's forecast in the same row as the history."""
+    if any(header.measures):
+        return
+    plans = [c for c in header.columns if _PLAN.search(" ".join(c.headings))]
+    if 0 < len(plans) < len(header.columns):
+        label = quoted(" ".join(filter(None, plans[0].headings)))
+        note(f"Columns such as {label} were read as history. Remove them if they are plans.")
+
+
+def _times_of_day(columns: list[Column], rows: list[list[str]], level: int) -> TimeHeader | None:
+    chosen = [i for i, label in enumerate(rows[level]) if kind_of(label) is Kind.CLOCK]
+    if len(chosen) < 3 or not any(column.kind is Kind.DATE for column in columns[: chosen[0]]):
+        return None
+    labels = [rows[level][i] for i in chosen]
+    return TimeHeader([columns[i] for i in chosen], labels, [""] * len(chosen), part="hour")
 
 
 def _parts_of_year(columns: list[Column], rows: list[list[str]], level: int) -> TimeHeader | None:
@@ -41,10 +62,10 @@ def _parts_of_year(columns: list[Column], rows: list[list[str]], level: int) -> 
     part = counts.most_common(1)[0][0]
     chosen = [i for i, each in enumerate(found) if each and each[0] == part]
     above = [fill_forward(row) for row in rows[:level]]
-    years = next((row for row in reversed(above) if all(_is_year(row[i]) for i in chosen)), None)
+    years = next((row for row in reversed(above) if all(is_year(row[i]) for i in chosen)), None)
     labels = [rows[level][i] for i in chosen]
     named = not any(label[-1].isdigit() for label in labels)
-    if not (years or named or part == "q"):
+    if not (years or named or part == "q" or (part == "w" and running_season(labels))):
         return None
     measures = [""] * len(chosen)
     return TimeHeader(
@@ -55,11 +76,6 @@ def _parts_of_year(columns: list[Column], rows: list[list[str]], level: int) -> 
         part,
         plain_dates=bool(years),
     )
-
-
-def _is_year(label: str) -> bool:
-    reading = first_reading(label)
-    return reading is not None and (reading.grain == "y" or "/" in label)
 
 
 def _dates(columns: list[Column], rows: list[list[str]], level: int) -> TimeHeader | None:
@@ -101,7 +117,9 @@ def _date_and_measure(label: str) -> tuple[str, str] | None:
         return None
     if first_reading(label):
         return label, ""
-    cuts = [match.span() for match in re.finditer(r"[\s_]+|(?<=^X)(?=\d{4})", label)]
+    cuts = [
+        match.span() for match in re.finditer(r"[\s_]+|(?<=^X)(?=\d{4})|(?<=\d)(?=[ABEF]$)", label)
+    ]
     pairs = [(label[end:], label[:start]) for start, end in cuts]
     pairs += [(label[:start], label[end:]) for start, end in cuts]
     fitting = [

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from metalearn.arrays import Floats, Ints
 from metalearn.errors import InputError
 from metalearn.io import arrow
-from metalearn.io.clock import DAY, SECOND, YEAR, Axis, split_axis
+from metalearn.io.clock import DAY, SECOND, YEAR, Axis, first_day, split_axis
 from metalearn.io.date_order import not_a_date, parse_days
 from metalearn.io.date_spellings import EXCEL_EPOCH
 from metalearn.io.time_of_day import DATE_AND_TIME, since_midnight, utc_offset
@@ -105,11 +105,21 @@ def _from_numbers(cells: pa.Array, where: Where, hints: Hints) -> Times:
 
 
 def _as_counted_dates(numbers: Floats) -> Ints | None:
-    """Excel's days since 1900, or Unix's seconds or milliseconds since 1970."""
+    """Excel's days since 1900, years with fractions, or Unix's seconds or milliseconds."""
+    if not np.isfinite(numbers).all():
+        return None
     low, high, steps = numbers.min(), numbers.max(), np.diff(np.sort(numbers))
-    monthly = len(steps) > 1 and low > 365 and set(steps) <= {28, 29, 30, 31} and np.ptp(steps) > 0
+    monthly = len(steps) > 1 and low > 365 and 28 <= steps.min() < steps.max() <= 31
     if high < 80_000 and (low >= 10_000 or monthly):
         return np.rint((numbers + EXCEL_EPOCH) * (DAY // SECOND)).astype(np.int64) * SECOND
+    months = (numbers - 1970) * 12  # R writes February 2024 as 2024.083.
+    if (
+        low >= 1600
+        and high <= 2200
+        and (numbers % 1).any()
+        and np.allclose(months, np.rint(months), rtol=0, atol=0.007)
+    ):
+        return first_day(np.rint(months).astype(np.int64)) * DAY
     for per_second in (1, 1000):
         if 3e8 * per_second <= low and high < 4e9 * per_second:
             return np.rint(numbers * (SECOND // per_second)).astype(np.int64)

@@ -95,6 +95,7 @@ def test_one_column_with_decimal_commas_and_a_gap(read):
         (TEXT.replace("1311.5", "1,311.5"), "Row 5 has more cells than the header"),
         (TEXT.replace("south", '"south', 1), "quotation mark in row 18"),
         (TEXT.replace("south", "so\0uth", 1), "Line 18 has a NUL"),
+        (TEXT.replace("\n", ",\n").replace("1311.5,", "1,311.5"), "Row 5 has more cells than"),
         ("", "empty"),
         ('[{"ds": "2024-01-01", "y": 1}]', "JSON"),
         ("<html><table><tr><td>1</td></tr></table></html>", "HTML"),

@@ -119,6 +119,31 @@ SAME_SALES = {
         *WIDE[1:],
     ],
     "wide, pandas levels": [["shop", "north", "south"], ["date", None, None], *WIDE[1:]],
+    "wide, dates twice": [[d, n, None, d, s] for d, n, s in WIDE],
+    "wide, subtotal rows": [*WIDE[:3], ["Q4 2022", 1, 2], [2022, 1, 2], *WIDE[3:]],
+    "wide, pivot outline": [
+        ["Row Labels", "north", "south"],
+        *(
+            row
+            for year, name, north, south in zip(FIRST_YEARS, NAMES, NORTH, SOUTH, strict=True)
+            for row in [[year, 1, 2]] * bool(year) + [[name, north, south]]
+        ),
+        ["Grand Total", 1, 2],
+    ],
+    "blocks": [
+        HEADER[1:],
+        ["north"],
+        *(row[1:] for row in BODY[:16]),
+        ["Total", 9],
+        ["south"],
+        *(row[1:] for row in BODY[16:]),
+    ],
+    "years with fractions": each_row(
+        ["shop", "time", "qty"], lambda s, d, v: [s, round(d.year + (d.month - 1) / 12, 3), v]
+    ),
+    "spans": each_row(
+        ["shop", "period", "qty"], lambda s, d, v: [s, f"{d} - {d.replace(day=28)}", v]
+    ),
     "across": ACROSS,
     "across, short labels": [["product", *LABELS], *ACROSS[1:]],
     "across, yyyymm": [["product", *map(int, MONTHS.strftime("%Y%m"))], *ACROSS[1:]],
@@ -176,6 +201,29 @@ OTHER_NAMES = {
         [[None, "A", None, "B", None], ["date", "x", "z", "x", "z"]]
         + [[*row, *row[1:]] for row in WIDE[1:]],
         renamed("A / x", "A / z") | renamed("B / x", "B / z"),
+    ),
+    "ids like months": (
+        each_row(
+            ["rep", "date", "qty"], lambda s, d, v: ["April" if s == "north" else "Jan", d, v]
+        ),
+        renamed("April", "Jan"),
+    ),
+    "wide, names like times": ([["date", "data", "step"], *WIDE[1:]], renamed("data", "step")),
+    "wide, names like quarters": (
+        [["date", "Q1", "Q2", "Q3"], *([*row, row[1]] for row in WIDE[1:])],
+        renamed("Q1", "Q2") | panel({"Q3": NORTH}),
+    ),
+    "a yearly series among monthly": (
+        [*LONG, ["east", 2023, 5], ["east", 2024, 6]],
+        panel() | panel({"east": [5, 6]}, ["2023", "2024"]),
+    ),
+    "days by hours": (
+        [["date", "00:00", "08:00", "16:00"], ["2024-01-01", 1, 2, 3], ["2024-01-02", 4, 5, 6]],
+        panel({"y": range(1, 7)}, pd.date_range("2024", periods=6, freq="8h")),
+    ),
+    "across, yyyyww": (
+        [["item", 202351, 202352, 202401], ["a", 1, 2, 3]],
+        panel({"a": [1, 2, 3]}, pd.date_range("2023-12-18", periods=3, freq="7D")),
     ),
     "one series": (columns(date=DATES, sales=NORTH), panel({"sales": NORTH})),
     "one named series": (LONG[:17], panel({"north": NORTH})),
@@ -370,6 +418,7 @@ def changed(rows, row, column, cell):
         ([*ACROSS, ACROSS[1]], "'north' has 2022-11-01 twice, at row 2 .* and row 4"),
         (each_row(HEADER, lambda s, d, v: [s, d, None]), "no values"),
         ([HEADER], "no rows"),
+        ([[*row, "ok"] for row in LONG[:17]] + [[*BODY[3], "corrected"]], "whether 'ok' should"),
     ],
 )
 def test_a_fault_is_named_with_its_place(sheet, rows, message):
@@ -391,6 +440,7 @@ def test_an_unknown_column_lists_the_others(sheet):
         ([ACROSS[0], ["east"], *ACROSS[1:]], "no value at all: 'east'"),
         ([*LONG, ["east", DATES[0], "n/a"]], "no value at all: 'east'"),
         ([*WIDE, ["Total", 1, 2]], "row 18"),
+        ([[None, *["Actual"] * 15, "Budget"], *ACROSS], "'Budget 2024-02-01' were read as history"),
         ([[*row, "remark" if row is WIDE[0] else "fine"] for row in WIDE], "'remark'"),
     ],
 )
