@@ -13,6 +13,7 @@ from metalearn.io.frames import to_panel
 from metalearn.panel import Panel
 
 DATA = Path(os.environ.get("METALEARN_SHARED", Path(__file__).parents[2] / "shared")) / "data"
+RESULTS = Path(__file__).parent / "results"
 
 # The season that a forecaster is told, and the one that the set's organisers score with.
 SEASONS = {

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from metalearn.cli.backtest import backtest
+from metalearn.cli.evaluate import evaluate
 from metalearn.cli.explain import explain
 from metalearn.cli.features import features
 from metalearn.cli.forecast import forecast
@@ -40,5 +41,5 @@ def metalearn(
     """
 
 
-for command in (forecast, train, backtest, features, explain):
+for command in (forecast, train, backtest, evaluate, features, explain):
     app.command(no_args_is_help=command is not explain)(with_reading_options(command))

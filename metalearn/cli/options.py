@@ -31,6 +31,9 @@ Model = Annotated[
 ]
 Preset = Annotated[str | None, option("--preset", metavar="NAME", help="default or paper.")]
 Engine = Annotated[str, option("--engine", metavar="NAME", help="native or tsfeatures.")]
+Trials = Annotated[
+    int | None, option("--trials", metavar="N", help="Settings to try; 0 skips tuning.")
+]
 Levels = Annotated[
     list[float] | None,
     option("--level", metavar="PERCENT", help="Add an interval, such as 95. May be repeated."),

@@ -7,6 +7,7 @@ import typer
 from metalearn.cli import options
 from metalearn.cli.options import given, option
 from metalearn.cli.terminal import say
+from metalearn.errors import InputError
 
 if TYPE_CHECKING:
     from metalearn.io.dataset import Dataset
@@ -18,9 +19,7 @@ def train(
     output: Annotated[str, option("--output", "-o", metavar="FILE", help="The model to write.")],
     horizon: options.Horizon = None,
     preset: options.Preset = None,
-    trials: Annotated[
-        int | None, option("--trials", metavar="N", help="Settings to try; 0 skips tuning.")
-    ] = None,
+    trials: options.Trials = None,
     time_budget: Annotated[
         float | None, option("--time-budget", metavar="SECONDS", help="A limit on tuning.")
     ] = None,
@@ -45,6 +44,8 @@ def train(
     from metalearn.estimators.fforma import FFORMA
     from metalearn.io.writing import check_output
 
+    if output == "-":
+        raise InputError("A model cannot go to standard output. Give -o the name of a file.")
     check_output(output, data, table=False)
     names = [name.strip() for name in pool.split(",")] if pool and "," in pool else pool
     model = FFORMA(

@@ -14,7 +14,7 @@ from metalearn.learner.trees import Growing, Problem, Settings
 from metalearn.progress import progress
 
 MAX_ROUNDS = 250
-_PATIENCE = 15
+_PATIENCE, _NEGLIGIBLE = 12, 2e-4
 # A gain counts only as far as it exceeds this many standard errors. So with few series, or
 # features that say nothing, the margins stay where they began.
 _DOUBT = 2.0
@@ -79,7 +79,7 @@ def cross_validate(
             trusted = (gains.sum() - _DOUBT * gains.std(ddof=1) * gains.size**0.5) / before.size
             if trusted > best.gain:
                 best = Validated(rounds, float(trusted), margins)
-            if trusted > peak:
+            if trusted > peak + _NEGLIGIBLE * before.mean():
                 peak, peak_round = trusted, rounds
             watch(rounds, best.gain)
             if rounds - peak_round >= _PATIENCE:

@@ -14,7 +14,7 @@ from metalearn.pool.task import Forecast, NotApplicable, Task
 
 _LEAST_ZEROS = 0.1
 _LARGEST_BUCKET = 24
-_ALPHAS = (0.1, 0.2, 0.3)
+_ALPHAS = np.linspace(0.1, 0.3, 11)
 
 
 def forecast(task: Task) -> Forecast:

@@ -1,0 +1,116 @@
+"""How time and memory grow with series and cores, and what starting up costs.
+
+    python -m benchmarks.scale start cores growth million presets
+
+Run it on an idle machine. Each figure comes from a process of its own.
+"""
+
+import argparse
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import metalearn as ml
+from benchmarks.processes import measure
+from metalearn.io.builtin import load_builtin
+
+CHEAP_POOL = ["naive", "rw_drift", "theta"]
+POINTS = 20
+
+
+def random_walks(count: int) -> pd.DataFrame:
+    steps = np.random.default_rng(0).normal(0.3, 1, (count, POINTS))
+    ids, times = np.divmod(np.arange(count * POINTS), POINTS)
+    return pd.DataFrame({"unique_id": ids, "ds": times, "y": 100 + steps.cumsum(axis=1).ravel()})
+
+
+def job(task: str, count: int, jobs: int) -> None:
+    """Runs in the measured process, and prints the seconds that the call took."""
+    warnings.simplefilter("ignore", ml.MetalearnWarning)
+    cheap = ml.FFORMA(h=6, preset="paper", pool=CHEAP_POOL, n_trials=0, n_jobs=jobs)
+    if task in ("paper", "default"):
+        data = load_builtin("m3")
+        chosen = data.frame["unique_id"].unique()[:: max(3003 // count, 1)]
+        frame = data.frame[data.frame["unique_id"].isin(chosen)]
+        model = ml.FFORMA.pretrained(
+            task, h=data.horizon, season_length=data.season_length, n_jobs=jobs
+        )
+        model.predict(frame.head(10))
+    else:
+        frame, model = random_walks(count), cheap.fit(random_walks(100))
+    started = time.perf_counter()
+    if task == "train":
+        model.fit(frame)
+    elif task == "pool":
+        ml.pool_forecasts(frame, h=6, pool=CHEAP_POOL, n_jobs=jobs)
+    else:
+        model.predict(frame, level=95)
+    print(time.perf_counter() - started)
+
+
+def run_job(task: str, count: int, jobs: int) -> float:
+    code = f"from benchmarks.scale import job; job({task!r}, {count}, {jobs})"
+    cost = measure([sys.executable, "-c", code], {})
+    seconds = float(cost.output)
+    print(
+        f"{task}, {count:,} series, {jobs} jobs: {seconds:.1f} s, {cost.megabytes:.0f} MB",
+        flush=True,
+    )
+    return seconds
+
+
+def start() -> None:
+    program = [sys.executable, "-m", "metalearn"]
+    with tempfile.TemporaryDirectory() as folder:
+        frame, path = load_builtin("m3-monthly").frame, Path(folder) / "ten.csv"
+        frame[frame["unique_id"].isin(frame["unique_id"].unique()[::143])].to_csv(path, index=False)
+        score = [*program, "forecast", str(path), "--horizon", "18", "--season-length", "12"]
+        both = [*program, "evaluate", *score[4:], "--preset", "paper", "--trials", "0"]
+        fresh = {"METALEARN_KERNEL_DIR": folder}
+        first = measure(score, fresh).wall
+        print(f"first forecast, which compiles: {first:.1f} s")
+        print(f"then the paper preset's first run: {measure(both, fresh).wall:.1f} s")
+        commands = {
+            "import metalearn": [sys.executable, "-c", "import metalearn"],
+            "metalearn --help": [*program, "--help"],
+            "forecast ten monthly series": [*score, "--level", "95"],
+        }
+        for label, command in commands.items():
+            print(f"{label}: {np.median([measure(command, fresh).wall for _ in range(3)]):.2f} s")
+
+
+def cores() -> None:
+    print(f"speed-up on two cores: {run_job('paper', 3003, 1) / run_job('paper', 3003, 2):.2f}")
+
+
+def presets() -> None:
+    print(f"default over paper: {run_job('default', 1001, 1) / run_job('paper', 1001, 1):.2f}")
+
+
+def growth() -> None:
+    for task in ("predict", "train"):
+        small, large = run_job(task, 10_000, 2), run_job(task, 100_000, 2)
+        print(f"{task}: ten times the series take {large / small:.1f} times as long")
+
+
+def million() -> None:
+    run_job("pool", 1_000_000, 2)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (start, cores, presets, growth, million)}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("parts", nargs="+", choices=parts)
+    for name in parser.parse_args().parts:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()

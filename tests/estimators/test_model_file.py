@@ -1,0 +1,133 @@
+import json
+import pickle
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from statsforecast.models import MSTL, AutoETS, WindowAverage
+
+import metalearn as ml
+from metalearn.archive import FORMAT_VERSION
+from tests.support.members import Fixed
+from tests.support.series import noisy_frame
+
+pytestmark = pytest.mark.filterwarnings("ignore::metalearn.MetalearnWarning")
+
+STORED = Path(__file__).with_name("stored")
+FRAME = noisy_frame(4, seed=5)
+
+
+@pytest.fixture
+def saved(paper_model, tmp_path):
+    paper_model.save(tmp_path / "sales.model")
+    return tmp_path / "sales.model"
+
+
+def rewritten(path, name, change):
+    """The file with one JSON entry edited, and its checksums in order."""
+    with zipfile.ZipFile(path) as file:
+        entries = {each: file.read(each) for each in file.namelist()}
+    content = json.loads(entries[name])
+    change(content)
+    with zipfile.ZipFile(path, "w") as file:
+        for each, data in (entries | {name: json.dumps(content)}).items():
+            file.writestr(each, data)
+    return path
+
+
+def test_a_model_comes_back_whole(paper_model, saved):
+    loaded = ml.load(saved)
+    assert loaded.predict(FRAME, level=[80, 95]).equals(paper_model.predict(FRAME, level=[80, 95]))
+    assert loaded.feature_importances_.equals(paper_model.feature_importances_)
+    assert loaded.get_params() == paper_model.get_params() | {"n_jobs": None}
+    loaded.save(saved.with_name("again"))
+    assert saved.with_name("again").read_bytes() == saved.read_bytes()
+
+
+def test_an_adapted_model_carries_its_networks(tmp_path):
+    model = ml.FFORMA(h=dict.fromkeys(FRAME["unique_id"], 3), n_jobs=1).fit(FRAME)
+    model.save(tmp_path / "model")
+    assert ml.load(tmp_path / "model").predict(FRAME, level=90).equals(model.predict(level=90))
+    assert any(
+        name.startswith("network/") for name in zipfile.ZipFile(tmp_path / "model").namelist()
+    )
+
+
+def test_custom_members_are_stored_by_name_and_settings(tmp_path):
+    pool = [MSTL([4], AutoETS(model="ANN")), WindowAverage(3, alias="recent"), Fixed(100.0)]
+    model = ml.FFORMA(h=2, preset="paper", pool=pool, n_trials=0, n_jobs=1).fit(FRAME)
+    model.save(tmp_path / "model")
+    with pytest.raises(ml.InputError, match=r"'fixed'.*'value': 100.0.*members="):
+        ml.load(tmp_path / "model")
+    assert ml.load(tmp_path / "model", members=pool[2:]).predict(FRAME).equals(model.predict())
+
+
+@pytest.mark.parametrize("kind", ["pathlib.Path", "os.mkdir", "statsforecast.models.np"])
+def test_a_file_cannot_name_code_to_run(saved, kind):
+    record = {"name": "x", "class": kind, "settings": {"path": str(saved.with_name("made"))}}
+    with pytest.raises(ml.InputError, match="cannot rebuild"):
+        ml.load(rewritten(saved, "manifest.json", lambda m: m["pool"].append(record)))
+    assert not saved.with_name("made").exists()
+
+
+def test_foreign_newer_and_missing_files_are_named_as_such(saved, tmp_path):
+    (tmp_path / "pickle").write_bytes(pickle.dumps({"a": 1}))
+    np.savez(tmp_path / "arrays.npz", a=[1])
+    rewritten(saved, "manifest.json", lambda m: m.update(format_version=FORMAT_VERSION + 1))
+    for path, complaint in (
+        (tmp_path / "pickle", "not a metalearn model"),
+        (tmp_path / "arrays.npz", "not a metalearn model"),
+        (tmp_path / "absent", "Cannot read"),
+        (saved, "newer"),
+    ):
+        with pytest.raises(ml.InputError, match=complaint):
+            ml.load(path)
+
+
+@pytest.mark.parametrize("field", ["left_children", "right_children", "split_indices", "parents"])
+def test_a_tree_that_points_astray_never_reaches_xgboost(saved, field):
+    def spoil(content):
+        trees = content["learner"]["gradient_booster"]["model"]["trees"]
+        max(trees, key=lambda tree: len(tree[field]))[field][1] = 10**6
+
+    with pytest.raises(ml.InputError, match="damaged"):
+        ml.load(rewritten(saved, "weight_trees/0.json", spoil))
+
+
+def test_random_damage_gives_an_error_or_the_same_model(paper_model, saved):
+    whole, rng, refused = saved.read_bytes(), np.random.default_rng(0), 0
+    for trial in range(200):
+        data = bytearray(whole[: rng.integers(len(whole))] if trial % 4 == 0 else whole)
+        # The zip's directory, at the end, has no checksum, and so gets half of the damage.
+        data[-1 - rng.integers(min(len(data), 400) if trial % 2 else len(data))] ^= 1 << trial % 8
+        saved.write_bytes(data)
+        try:
+            assert ml.load(saved).feature_importances_.equals(paper_model.feature_importances_)
+        except ml.InputError:
+            refused += 1
+    assert refused > 100
+
+
+def test_a_failed_save_leaves_the_earlier_file(paper_model, saved, monkeypatch):
+    def full_disk(*_, **__):
+        raise OSError(28, "No space left on device")
+
+    before = saved.read_bytes()
+    monkeypatch.setattr(np.lib.format, "write_array", full_disk)
+    with pytest.raises(ml.InputError, match="No space"):
+        paper_model.save(saved)
+    assert [path.read_bytes() for path in saved.parent.iterdir()] == [before]
+
+
+@pytest.mark.parametrize("name", ["v1-paper", "v1-default"])
+def test_models_of_every_format_version_open_and_forecast_as_they_did(name):
+    result = ml.load(STORED / f"{name}.model").predict(FRAME, level=90)
+    pd.testing.assert_frame_equal(result, pd.read_csv(STORED / f"{name}.csv"), rtol=1e-4)
+
+
+def test_training_sets_of_every_format_version_open_and_train():
+    data = ml.load(STORED / "v1.training-set")
+    assert len(data) == 40
+    assert len(ml.FFORMA(n_trials=0).fit(data).predict(FRAME)) == 4 * 3

@@ -1,0 +1,87 @@
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+
+import metalearn as ml
+from tests.support.members import Logged, wait_for
+from tests.support.series import noisy_frame
+
+ROOT = Path(__file__).parents[2]
+
+# With no `__main__` guard, and a member whose class exists only in the script.
+SCRIPT = """
+import multiprocessing, sys
+import metalearn as ml
+from tests.support.members import Logged
+from tests.support.series import noisy_frame
+
+multiprocessing.set_start_method("spawn")
+class Local(Logged):
+    pass
+
+member = Local(sys.argv[1], pause=0.02)
+ask = dict(h=2, pool=[member], n_jobs=2, cache_dir=sys.argv[2])
+print(len(ml.pool_forecasts(noisy_frame(400), **ask)))
+"""
+
+
+def start(folder):
+    (folder / "script.py").write_text(SCRIPT)
+    command = [sys.executable, folder / "script.py", folder / "log", folder / "cache"]
+    return subprocess.Popen(
+        command,
+        env=os.environ | {"PYTHONPATH": str(ROOT)},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    )
+
+
+def is_gone(pid):
+    try:
+        return psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@pytest.mark.filterwarnings("ignore::metalearn.MetalearnWarning")
+def test_workers_give_the_same_result(tmp_path, eager_workers):
+    frame, logged = noisy_frame(24), Logged(tmp_path / "log")
+    ask = {"h": 4, "season_length": 4, "level": 80}
+    pool = ["arima", "nnetar", "tbats", "network", logged]
+    parallel = ml.pool_forecasts(frame, pool=pool, n_jobs=2, **ask)
+    assert set(logged.calls) - {str(os.getpid())}
+    assert parallel.equals(ml.pool_forecasts(frame, pool=pool, n_jobs=1, **ask))
+    assert ml.forecast(frame, n_jobs=2, **ask).equals(ml.forecast(frame, n_jobs=1, **ask))
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it sends POSIX signals")
+@pytest.mark.parametrize("how", ["Ctrl-C", "kill"])
+def test_a_stopped_script_leaves_nothing_behind_and_resumes(tmp_path, how):
+    logged = Logged(tmp_path / "log")
+    with start(tmp_path) as process:
+        wait_for(lambda: len(set(logged.calls)) > 1 and len(logged.calls) > 130)
+        os.killpg(process.pid, signal.SIGINT if how == "Ctrl-C" else signal.SIGKILL)
+        assert process.wait(60) != 0
+    wait_for(lambda: all(map(is_gone, set(logged.calls))), 30)
+    if how == "Ctrl-C":
+        assert not list(tmp_path.rglob("*.part"))
+    kept = len(list((tmp_path / "cache").glob("*/[!.]*")))
+    before = len(logged.calls)
+    assert 0 < kept < 400
+
+    with start(tmp_path) as process:
+        assert process.communicate()[0].strip() == b"800"
+    assert len(logged.calls) - before == 400 - kept
+
+
+@pytest.mark.parametrize("n_jobs", [0, 1.5, "2", True])
+def test_a_bad_number_of_jobs_is_refused(n_jobs):
+    with pytest.raises(ml.InputError, match="n_jobs"):
+        ml.extract_features(noisy_frame(1), n_jobs=n_jobs)

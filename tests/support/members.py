@@ -1,0 +1,44 @@
+"""Models with statsforecast's interface that misbehave, or tell on themselves."""
+
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+
+
+class Fixed:
+    def __init__(self, value, alias="fixed"):
+        self.value, self.alias = value, alias
+
+    def forecast(self, y, h):
+        return {"mean": np.full(h, self.value)}
+
+
+class Broken:
+    def forecast(self, y, h, level=None):
+        raise ArithmeticError("out of order")
+
+
+class Logged:
+    """Naive, with a line in a file for each call: the id of the process that made it."""
+
+    def __init__(self, path, alias="logged", pause=0.0):
+        self.path, self.alias, self.pause = str(path), alias, pause
+
+    def forecast(self, y, h, level=None):
+        with Path(self.path).open("a") as file:
+            file.write(f"{os.getpid()}\n")
+        time.sleep(self.pause)
+        return {"mean": np.full(h, y[-1])}
+
+    @property
+    def calls(self):
+        return Path(self.path).read_text().split() if Path(self.path).exists() else []
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)

@@ -1,0 +1,62 @@
+"""The holdouts that the shipped learners train on, cut from the training parts of public sets."""
+
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from metalearn.errors import MetalearnWarning, logger
+from metalearn.io.frames import to_panel
+from metalearn.learner.design import Design
+from metalearn.learner.holdouts import Holdouts, build_holdouts
+from metalearn.panel import Panel
+from metalearn.runner.runner import Runner
+from training.data import HORIZONS, training_parts
+
+# The season, and the most series to draw. The networks trained on the M4 sets alone, so the other
+# four show the learner how far to trust them on data that they have not seen.
+SETS = {
+    "m4_yearly": (1, 16_000),
+    "m4_quarterly": (4, 14_000),
+    "m4_monthly_subset": (12, 6_000),
+    "m4_weekly": (52, 359),
+    "m4_daily_subset": (7, 654),
+    "m4_hourly": (24, 414),
+    "car_parts": (12, 2_000),
+    "nn5_daily": (7, 111),
+    "covid_deaths": (7, 266),
+    "electricity_weekly": (52, 321),
+}
+OTHER_HORIZONS = {"car_parts": 12, "nn5_daily": 56, "covid_deaths": 30, "electricity_weekly": 8}
+
+
+def training_panel(name: str, folder: Path) -> Panel:
+    season, most = SETS[name]
+    parts = training_parts(name, folder)
+    ids = np.random.default_rng(0).permutation(sorted(parts))[:most]
+    frame = pd.DataFrame(
+        {
+            "unique_id": np.repeat([f"{name}/{i}" for i in ids], [parts[i].size for i in ids]),
+            "ds": np.concatenate([np.arange(parts[i].size) for i in ids]),
+            "y": np.concatenate([parts[i] for i in ids]),
+        }
+    )
+    return to_panel(frame, h=(HORIZONS | OTHER_HORIZONS)[name], season_length=season)[0]
+
+
+def set_holdouts(name: str, folder: Path, design: Design, runner: Runner) -> Holdouts:
+    logger.info("Holdouts of %s", name)
+    with warnings.catch_warnings(action="ignore", category=MetalearnWarning):
+        holdouts = build_holdouts(training_panel(name, folder), design, runner)
+    assert holdouts is not None
+    return holdouts
+
+
+def balanced(parts: list[Holdouts]) -> Holdouts:
+    """One stratum for each set, which counts by the root of its size, so small sets are heard."""
+    sizes = np.array([len(part) for part in parts])
+    importance = sizes**-0.5 * sizes.sum() / np.sqrt(sizes).sum()
+    strata = np.repeat(np.arange(len(parts)), sizes)
+    return replace(Holdouts.joined(parts), strata=strata, importance=importance[strata])
