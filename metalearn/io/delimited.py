@@ -27,7 +27,7 @@ _HEAD_BYTES, _HEAD_LINES, _BATCH = 200_000, 60, 20_000
 
 def read_delimited(data: bytes, options: Options) -> Grid:
     """Split UTF-8 text into cells."""
-    if re.match(rb'\s*(<[!?a-zA-Z]|\{\s*"|\[\s*[\[{]|%PDF)', data):
+    if re.match(rb'(?i)\s*(<(?:[!?]|html|table|meta)|\{\s*"|\[\s*[\[{]|%PDF)', data):
         raise InputError("It is JSON, XML, HTML or PDF. Save it as CSV or as an Excel workbook.")
     delimiter = options.separator
     if stated := re.match(rb'"?sep=([ -~\t])"?[,;\t]*(?=[\r\n])', data, re.IGNORECASE):

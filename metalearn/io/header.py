@@ -3,6 +3,7 @@
 import re
 from functools import reduce
 from itertools import takewhile
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -127,7 +128,7 @@ def _has_figures(row: Row) -> bool:
 
 def _is_empty_series(head: list[Row], i: int) -> bool:
     """A name with nothing beside it, right under the header, is a section or a series."""
-    lone = all(kind_of(cell) is Kind.EMPTY for cell in head[i][1:])
+    lone = head[i][0].strip("-") and all(kind_of(cell) is Kind.EMPTY for cell in head[i][1:])
     if not (lone and 0 < i < len(head) - 1 and _width(head[i - 1]) > 1):
         return False
     return (
@@ -162,9 +163,7 @@ def _names(headings: list[Row]) -> list[str]:
         return []
     widest = max(_width(row[1:]) for row in headings)
     full = [row for row in reversed(headings) if _width(row[1:]) >= 0.8 * widest]
-    full.sort(
-        key=lambda row: any(kind_of(cell) is Kind.NUMBER for cell in row) and not names_time(row[0])
-    )
+    full.sort(key=lambda row: (not row[0], _has_figures(row) and not names_time(row[0])))
     best = next((row for row in full if len(set(filter(None, row))) == _width(row)), None)
     if best is None and len(headings) > 1:
         levels = zip(*map(fill_forward, headings[:-1]), headings[-1], strict=True)
@@ -172,7 +171,7 @@ def _names(headings: list[Row]) -> list[str]:
     else:
         columns = zip(*headings[-2:], best or headings[0], strict=True)
         names = [next(filter(None, reversed(cells)), "") for cells in columns]
-    return [" ".join(name.split()) for name in names]
+    return [normalize("NFC", " ".join(name.split())) for name in names]
 
 
 def _repeats_of(headings: list[Row], columns: list[Column]) -> Bools:

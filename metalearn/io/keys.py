@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -87,7 +88,8 @@ def ids_of(keys: list[Column], where: Where) -> tuple[Ints, NDArray[Any]]:
         for parts in zip(*labels, strict=True)
     ]
     _note_near_twins(ids)
-    return codes, np.array(ids, dtype=object)
+    # An accent may be one character or two, depending on the system that typed it.
+    return codes, np.array([normalize("NFC", name) for name in ids], dtype=object)
 
 
 def _note_near_twins(ids: list[str]) -> None:

@@ -34,11 +34,12 @@ def find_keys(
     numbers = [column for column in values if column.kind is not Kind.EMPTY]
     if options.shape == "columns" or not numbers:
         return []
-    if options.target_col or len(numbers) == 1:
-        return _keys_among(without(free, values), times)
-    keys = _keys_among(without(free, numbers[-1:] * (not names_id(numbers[-1].name))), times)
-    # A remark that never changes does not make a wide table long.
-    return [key for key in keys if len(key.encoded[1]) > 1 or names_id(key.name)]
+    settled = options.target_col or len(numbers) == 1
+    taken = values if settled else [last for last in numbers[-1:] if not names_id(last.name)]
+    keys = _keys_among(without(free, taken), times)
+    # Text that never changes is a remark, unless it stands before the only column of values.
+    edge = numbers[0].position if settled else 0
+    return [k for k in keys if len(k.encoded[1]) > 1 or names_id(k.name) or k.position < edge]
 
 
 def find_values(

@@ -106,6 +106,7 @@ SAME_SALES = {
     "wide, empty corner": [[None, "north", "south"], *WIDE[1:]],
     "wide, two headers": [[None, "Northern shops", "Southern shops"], *WIDE],
     "wide, units": [WIDE[0], [None, "EUR", "EUR"], *WIDE[1:]],
+    "wide, dashes for units": [WIDE[0], [None, "-", "-"], *WIDE[1:]],
     "wide, total row": [*WIDE, ["Total", 1, 2]],
     "wide, bare total row": [*WIDE, [None, 1, 2]],
     "wide, months to come": [*WIDE, [pd.Timestamp("2024-03-01").date()]],
@@ -226,6 +227,16 @@ OTHER_NAMES = {
         panel({"a": [1, 2, 3]}, pd.date_range("2023-12-18", periods=3, freq="7D")),
     ),
     "one series": (columns(date=DATES, sales=NORTH), panel({"sales": NORTH})),
+    "one series, unit and remark": (
+        [["date", "sales", "state"], [None, "EUR"], *([*row[:2], "checked"] for row in WIDE[1:])],
+        panel({"sales": NORTH}),
+    ),
+    "accents typed two ways": (
+        each_row(
+            HEADER, lambda s, d, v: [s.replace("o", "\xf6" if d.month % 2 else "o\u0308"), d, v]
+        ),
+        renamed("n\xf6rth", "s\xf6uth"),
+    ),
     "one named series": (LONG[:17], panel({"north": NORTH})),
     "one series of hours": (columns(date=DATES, hours=POSITIONS), panel({"hours": POSITIONS})),
     "one column": (columns(sales=NORTH), panel({"sales": NORTH}, POSITIONS)),
