@@ -92,8 +92,7 @@ class FFORMAForecaster(BaseForecaster):
         return pd.Series(self._forecast(fh, [])["mean"], index, name=self._history.name)
 
     def _predict_interval(self, fh: Any, X: Any, coverage: list[float]) -> pd.DataFrame:
-        # sktime asks for the median as an interval of no width, and allows one of all.
-        levels = [float(np.clip(100 * each, 1e-9, 100 - 1e-9)) for each in coverage]
+        levels = list(map(_level, coverage))
         result = self._forecast(fh, levels)
         bounds = [result[f"{side}-{level:.12g}"] for level in levels for side in ("lo", "hi")]
         columns = self._get_columns(method="predict_interval", coverage=coverage)
@@ -107,6 +106,12 @@ class FFORMAForecaster(BaseForecaster):
         known = self._history.loc[: self.cutoff[-1]]
         result = forecast_values(self._fforma, _regular(known), int(steps.max()), levels)
         return {key: values[steps - 1] for key, values in result.items()}
+
+
+def _level(coverage: float) -> float:
+    """The nearest level that `predict` takes. sktime asks for the median as a coverage of 0."""
+    level = float(np.clip(100 * coverage, 1e-9, 100 - 1e-9))
+    return 1.0 if 0.5 < level < 1 else level
 
 
 def _regular(history: pd.Series) -> Floats:

@@ -84,12 +84,12 @@ _TRANSFORMED = {
 # For each method: what the input is, and what a negative and a positive value say.
 _BY_METHOD = {
     "offset": (
-        "forecast of {} against the rest",
+        "relative forecast of {}",
         "{} forecasting below most methods",
         "{} forecasting above most methods",
     ),
     "width": (
-        "uncertainty of {} against the rest",
+        "relative uncertainty of {}",
         "{} being surer than most methods",
         "{} being less sure than most methods",
     ),
@@ -99,6 +99,11 @@ _BY_METHOD = {
 def method_label(name: str) -> str:
     """A user's own member keeps its name."""
     return _METHODS.get(name, name)
+
+
+def series_label(series: object) -> str:
+    """A bare number would make a poor heading."""
+    return f"Series {series}" if str(series).isdigit() else str(series)
 
 
 def meaning(feature: str) -> str:
@@ -118,4 +123,4 @@ def observation(feature: str, value: float) -> str:
     if feature not in _FEATURES:
         return f"the {meaning(feature)}"
     shown = f"{value:,.0f}" if abs(value) >= 10 else f"{value:.2g}"
-    return f"the {meaning(feature)} ({shown})"
+    return f"the {meaning(feature)} at {shown}"

@@ -44,18 +44,23 @@ def by_permutation(model: MetaModel, holdouts: Holdouts, seed: int) -> Floats:
 
     For a method, only that method's trees see the shuffled input.
     """
-    rng, inputs = np.random.default_rng(seed), holdouts.inputs
-    loss, margins = CombinedError.of(holdouts, capped_importance(holdouts)), model.margins(inputs)
-    shuffles = min(-(-_SHUFFLED_ROWS // len(inputs)), _MOST_SHUFFLES)
-    rises = np.zeros((inputs.shape[1], margins.shape[1] + 1))
+    rng, count = np.random.default_rng(seed), len(holdouts)
+    shuffles = min(-(-_SHUFFLED_ROWS // count), _MOST_SHUFFLES)
+    copies = Holdouts.joined([holdouts] * shuffles)
+    loss, margins = (
+        CombinedError.of(copies, capped_importance(copies)),
+        model.margins(copies.inputs),
+    )
+    rises = np.zeros((copies.inputs.shape[1], margins.shape[1] + 1))
     with progress("Shuffling features", len(rises)) as advance:
         for column in range(len(rises)):
-            for _ in range(shuffles):
-                shuffled = inputs.copy()
-                shuffled[:, column] = rng.permutation(inputs[:, column])
-                rises[column] += _rises(loss, margins, model.margins(shuffled))
+            shuffled = copies.inputs.copy()
+            shuffled[:, column] = rng.permuted(
+                shuffled[:, column].reshape(-1, count), axis=1
+            ).ravel()
+            rises[column] = _rises(loss, margins, model.margins(shuffled))
             advance(1)
-    return rises / shuffles
+    return rises
 
 
 def _rises(loss: CombinedError, margins: Floats, disturbed: Floats) -> Floats:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from metalearn.explanation.contributions import contributions
 from metalearn.explanation.evidence import Evidence
+from metalearn.explanation.glossary import series_label
 from metalearn.explanation.lookup import position_of
 from metalearn.explanation.words import stories
 from metalearn.io.layout import Layout
@@ -28,7 +29,8 @@ class Explanation:
     def text(self, series: Any = None) -> str:
         """One series in plain words, by its id; the first if none is named."""
         row = self._row(series)
-        return f"Series {self.evidence.panel.ids[row]}\n{next(stories(self.evidence, [row]))}"
+        heading = series_label(self.evidence.panel.ids[row])
+        return f"{heading}\n{next(stories(self.evidence, [row]))}"
 
     def contributions(self, series: Any = None) -> Any:
         """For one series, the weight that each feature adds to each method, the strongest first.

@@ -1,19 +1,20 @@
 """One series' weights in plain words."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from metalearn.arrays import Floats, Ints
+from metalearn.arrays import Bools, Floats, Ints
 from metalearn.explanation.contributions import contributions
 from metalearn.explanation.evidence import Evidence
 from metalearn.explanation.glossary import method_label, observation
 
 _LEADERS = 3
 _LEAST_WEIGHT = 0.05
-_LEAST_EFFECT = 0.005
+_LEAST_EFFECT = 0.002
 _REASONS = 3
+_UNFAMILIAR = "This series is far outside what the model was trained on. Its weights are a guess."
 
 
 class Story(NamedTuple):
@@ -32,11 +33,12 @@ def stories(evidence: Evidence, rows: Sequence[int]) -> Iterator[Story]:
     for row, usual, effects, far in zip(rows, *found, evidence.unfamiliar(rows), strict=True):
         weights, inputs = evidence.weights[row], evidence.inputs[row].tolist()
         reasons = [
-            f"The weight of {labels[k]} is {percent(weights[k])}, where a typical series gives it "
-            f"{percent(usual[k])}. {_pushes(effects[k], features, inputs)}"
+            f"{_standing(labels[k], weights[k], usual[k])} {_pushes(effects[k], features, inputs)}"
             for k in leaders(weights)
         ]
-        yield Story(_carriers(weights, labels), reasons, _cautions(evidence, row, labels, far))
+        idle = ~evidence.usable[row] & (weights == 0)
+        carriers = _carriers(weights, labels) + _left_out(idle, labels)
+        yield Story(carriers, reasons, _cautions(evidence.failures.get(row, {}), far))
 
 
 def leaders(weights: Floats) -> Ints:
@@ -60,8 +62,19 @@ def _carriers(weights: Floats, labels: list[str]) -> str:
     others = np.count_nonzero(rest)
     if not others:
         return f"The forecast rests on {named}."
-    who = "One other method has" if others == 1 else f"{others} other methods share"
+    who = "One other method has" if others == 1 else f"The other {others} share"
     return f"The forecast rests most on {named}. {who} {percent(rest.sum())}."
+
+
+def _left_out(idle: Bools, labels: list[str]) -> str:
+    names = listed([labels[k] for k in np.flatnonzero(idle)])
+    return f" Not suited to this series, and left out: {names}." if names else ""
+
+
+def _standing(label: str, weight: float, usual: float) -> str:
+    now, before = percent(weight), percent(usual)
+    change = f"{'up' if weight > usual else 'down'} from its usual {before}"
+    return f"The weight of {label} is {now}, {'as usual' if now == before else change}."
 
 
 def _pushes(effects: Floats, features: list[str], inputs: list[float]) -> str:
@@ -69,32 +82,18 @@ def _pushes(effects: Floats, features: list[str], inputs: list[float]) -> str:
     sentences = []
     for verb, sign in (("Raised", 1), ("Lowered", -1)):
         causes = [
-            f"{_points(abs(effects[j]))} by {observation(features[j], inputs[j])}"
+            f"{observation(features[j], inputs[j])} ({effects[j]:+.1%})"
             for j in strongest
-            if sign * effects[j] > _LEAST_EFFECT
+            if sign * effects[j] >= _LEAST_EFFECT
         ]
         if causes:
-            sentences.append(f"{verb} {listed(causes)}.")
+            sentences.append(f"{verb} by {listed(causes)}.")
     return " ".join(sentences) or "No one feature moves it much."
 
 
-def _points(effect: float) -> str:
-    points = round(100 * effect)
-    return "1 point" if points == 1 else f"{points} points"
-
-
-def _cautions(evidence: Evidence, row: int, labels: list[str], unfamiliar: bool) -> list[str]:
-    failures = evidence.failures.get(row, {})
+def _cautions(failures: Mapping[str, str], unfamiliar: bool) -> list[str]:
     cautions = [
         f"Seasonal naive stands in for {method_label(name)}, which failed: {cause.rstrip('.')}."
         for name, cause in failures.items()
     ]
-    idle = ~evidence.usable[row] & (evidence.weights[row] == 0)
-    if idle.any():
-        names = listed([labels[k] for k in np.flatnonzero(idle)])
-        cautions.append(f"Left out, as not suited to this series: {names}.")
-    if unfamiliar:
-        cautions.append(
-            "This series is far from all that the model was trained on, so its weights are a guess."
-        )
-    return cautions
+    return [*cautions, _UNFAMILIAR] if unfamiliar else cautions

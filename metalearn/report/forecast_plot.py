@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from metalearn.errors import InputError, MetalearnWarning
-from metalearn.explanation.glossary import method_label
+from metalearn.explanation.glossary import method_label, series_label
 from metalearn.explanation.lookup import position_of
 from metalearn.explanation.words import leaders, percent
 from metalearn.io.frames import to_panel
@@ -39,7 +39,7 @@ def plot_forecast(
         forecasts: What `predict` or `forecast` gave for `df`.
         members: Each method's own forecast, from `explain` or `pool_forecasts`.
         weights: With `members`, picks out the leading methods and gives their weights.
-        last: How many points of history to show. By default eight horizons, and at least 60.
+        last: How many points of history to show. By default six horizons, and at least 60.
         **reading: `target_col`, `fill` or `aggregate`, if `df` was read with them.
     """
     if last is not None and last < 1:
@@ -47,14 +47,12 @@ def plot_forecast(
     future = rows_of(as_pandas(forecasts, "forecasts"), series)
     series, times = future.iloc[0, 0], _drawable(future.iloc[:, 1])
     names = {"id_col": future.columns[0], "time_col": future.columns[1]}
-    history = _history(df, series, names | reading).iloc[-(last or max(8 * len(future), 60)) :]
+    history = _history(df, series, names | reading).iloc[-(last or max(6 * len(future), 60)) :]
     ax = style.styled(ax, (9, 4))
-    line = ax.plot(history.index, history, color=style.INK, lw=1.3, marker="o", ms=2.5,
-                   markevery=_isolated(history))  # fmt: skip
-    entries = [(line[0], "History"), *_draw_forecast(ax, history, times, future)]
+    entries = _draw_history(ax, history) + _draw_forecast(ax, history, times, future)
     if members is not None:
         entries += _draw_members(ax, times, rows_of(as_pandas(members, "members"), series), weights)
-    _finish(ax, str(series), entries, dated=times.dtype.kind == "M")
+    _finish(ax, series_label(series), entries, dated=times.dtype.kind == "M")
     return ax
 
 
@@ -75,9 +73,12 @@ def _drawable(times: Any) -> Any:
     return (index.tz_localize(None) if isinstance(index, pd.DatetimeIndex) else index).to_numpy()
 
 
-def _isolated(history: pd.Series) -> list[bool]:
-    """Points with no neighbour, which a line would not show."""
-    return (history.shift(1).isna() & history.shift(-1).isna()).tolist()
+def _draw_history(ax: Axes, history: pd.Series) -> Entries:
+    line = ax.plot(history.index, history, color=style.INK, lw=1.3)[0]
+    # A line would not show a point that has a gap on both sides.
+    lone = history[history.shift(1).isna() & history.shift(-1).isna()]
+    ax.scatter(lone.index, lone, s=8, color=style.INK)
+    return [(line, "History")]
 
 
 def _draw_forecast(ax: Axes, history: pd.Series, times: Any, future: pd.DataFrame) -> Entries:

@@ -17,6 +17,7 @@ from metalearn.progress import progress
 # The page unpacks one bundle at a time, when a series in it is chosen.
 BUNDLE = 200
 _WEIGHTS_SHOWN = 6
+_SAMPLE = 50
 
 
 class Richness(NamedTuple):
@@ -50,9 +51,10 @@ def packed_details(explanation: Explanation, rows: Ints, budget: int) -> Details
 
 
 def _affordable(explanation: Explanation, rows: Ints, budget: int) -> Richness:
-    sample = rows[:: max(len(rows) // 50, 1)]
+    """Judged by a sample, with a tenth to spare."""
+    sample = np.random.default_rng(0).permutation(rows)[:_SAMPLE]
     for richness in _RICHEST_FIRST[:-1]:
-        if len(_pack(explanation, sample, richness)) * len(rows) <= budget * len(sample):
+        if len(_pack(explanation, sample, richness)) * len(rows) <= 0.9 * budget * len(sample):
             return richness
     return _RICHEST_FIRST[-1]
 

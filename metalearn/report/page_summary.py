@@ -31,7 +31,7 @@ def summary(evidence: Evidence) -> dict[str, Any]:
         [
             "To check",
             f"{len(unfamiliar | evidence.failures.keys()):,}",
-            ", ".join(doubts) or "no method failed on any series",
+            ", ".join(doubts) or "no method failed",
         ],
     ]
     return {"tiles": tiles, "meanWeights": means.round(4).tolist(), "levels": evidence.levels}
@@ -51,8 +51,8 @@ def omissions(evidence: Evidence, listed: int, details: Details, permuted: bool)
     count, richness = len(evidence.panel), details.richness
     said = {
         f"The table lists the {listed:,} largest of {count:,} series.": listed < count,
-        f"Only the {details.charted:,} largest series have a chart and an explanation. For another, "
-        "run metalearn explain with --series.": details.charted < count,
+        f"Only the {details.charted:,} largest series have a chart and an explanation. For "
+        "another, run metalearn explain with --series.": details.charted < count,
         f"Charts show at most the last {richness.history} points. The forecasts used the "
         "earlier ones too.": evidence.panel.lengths.max() > richness.history,
         "Charts do not show the methods' own forecasts.": not richness.members,

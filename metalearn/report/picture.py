@@ -28,7 +28,8 @@ def write_picture(df: pd.DataFrame, forecasts: pd.DataFrame, path: str, fill: st
         note(f"The plot shows the {len(shown)} largest of {len(sizes):,} series.")
     columns = 1 if len(shown) < 4 else 2
     rows = -(-len(shown) // columns)
-    figure = Figure((9 if columns == 1 else 14, 0.6 + 3 * rows), layout="constrained")
+    figure = Figure((9 if columns == 1 else 14, 0.6 + 3 * rows))
+    figure.set_layout_engine("constrained", hspace=0.06, wspace=0.04, h_pad=0.1, w_pad=0.1)
     for number, series in enumerate(shown, 1):
         ax = figure.add_subplot(rows, columns, number)
         plot_forecast(df[df["unique_id"] == series], forecasts, series=series, ax=ax, fill=fill)

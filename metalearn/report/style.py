@@ -14,7 +14,7 @@ COLOURS = ("#e08a00", "#009e73", "#b8559b", "#56b4e9", "#d55e00", "#3d4f9f", "#d
 # Ids and names are the user's, and a dollar sign in one must not begin a formula.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
-_LONGEST_TEXT = 60
+_LONGEST_TEXT = 70
 
 
 def plain(text: object, most: int = _LONGEST_TEXT) -> str:

@@ -74,7 +74,8 @@ def plot_weight_by_feature(
     if len(means) > 1:
         line = ax.plot(means["x"], means["y"], color=style.COLOURS[0], lw=2.2)[0]
         style.legend(ax, [(line, "Mean of like series")], loc="best")
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, 1.15 * points["y"].max() or 1)
+    ax.locator_params(axis="y", steps=[1, 2, 5, 10])
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     title = f"Weight of {method_label(method)}, by {meaning(feature)}"
     style.label(ax, title, feature)

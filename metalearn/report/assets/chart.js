@@ -4,9 +4,9 @@ const MARGIN = { top: 8, right: 6, bottom: 24 };
 const bandOpacity = (depth) => 0.22 / (1 + depth);
 
 function valueTicks(least, most) {
-  const rough = (most - least) / 5, power = 10 ** Math.floor(Math.log10(rough));
+  const rough = (most - least) / 6, power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 2.5, 5, 10].find((each) => each * power >= rough);
-  const first = Math.floor(least / step), count = Math.ceil(most / step) - first + 1;
+  const first = Math.ceil(least / step), count = Math.floor(most / step) - first + 1;
   return Array.from({ length: count }, (_, i) => (first + i) * step);
 }
 
@@ -23,7 +23,7 @@ function valueRange(series) {
 // Ticks fall on the first forecast, and whole seasons from it where there is room.
 function timeTicks(series, width) {
   const count = series.labels.length, origin = series.history.length;
-  const room = Math.max(2, Math.floor(width / (7 * series.labels.at(-1).length + 36)));
+  const room = Math.max(2, Math.floor(width / (7 * series.labels.at(-1).length + 14)));
   const least = Math.ceil(count / room), season = series.season;
   const unit = 2 * season <= count ? season : 1;
   const step = 2 * least <= unit ? Math.ceil(unit / Math.floor(unit / least))
@@ -32,7 +32,9 @@ function timeTicks(series, width) {
 }
 
 function frameOf(series, width) {
-  const height = width < 480 ? 220 : 280, ticks = valueTicks(...valueRange(series));
+  const [low, high] = valueRange(series), pad = (high - low) / 20;
+  const least = low >= 0 ? Math.max(0, low - pad) : low - pad, most = high + pad;
+  const height = width < 480 ? 220 : 280, ticks = valueTicks(least, most);
   const texts = ticks.map((tick) => brief(tick, 12));
   const left = 10 + 6.5 * Math.max(...texts.map((text) => text.length));
   const right = width - MARGIN.right, bottom = height - MARGIN.bottom;
@@ -40,7 +42,7 @@ function frameOf(series, width) {
   return {
     width, height, ticks, texts, left, right, bottom, stride,
     x: (position) => left + position * stride,
-    y: (value) => bottom - (value - ticks[0]) / (ticks.at(-1) - ticks[0]) * (bottom - MARGIN.top),
+    y: (value) => bottom - (value - least) / (most - least) * (bottom - MARGIN.top),
   };
 }
 
@@ -52,10 +54,10 @@ function drawAxes(series, frame) {
   ]);
   const times = timeTicks(series, right - left).flatMap((i) => {
     const half = 3.3 * series.labels[i].length;
-    const middle = Math.max(half, Math.min(x(i), frame.width - half));
+    if (x(i) < half || x(i) > frame.width - half) return [];
     return [
       shape("line", { x1: x(i), x2: x(i), y1: bottom, y2: bottom + 4, stroke: FAINT }),
-      shape("text", { x: middle, y: bottom + 17, "text-anchor": "middle" }, series.labels[i]),
+      shape("text", { x: x(i), y: bottom + 17, "text-anchor": "middle" }, series.labels[i]),
     ];
   });
   return [...values, ...times];
@@ -96,7 +98,17 @@ function readout(series, position) {
   return [`${time}: forecast ${series.show(series.point[step])}`, ...ranges].join(" · ");
 }
 
-function drawChart(series) {
+// A long history would squeeze the forecast into a sliver, so it is shown only on request.
+function recentPart(series) {
+  const wanted = Math.max(48, 5 * series.point.length, Math.min(series.season + 12, 180));
+  const earlier = Math.max(0, series.history.length - wanted);
+  byId("whole-label").hidden = !earlier;
+  const first = byId("whole").checked ? 0 : earlier;
+  return { ...series, history: series.history.slice(first), labels: series.labels.slice(first) };
+}
+
+function drawChart(whole) {
+  const series = recentPart(whole);
   const frame = frameOf(series, byId("chart").clientWidth), { width, height } = frame;
   const cursor = shape("line", { y1: MARGIN.top, y2: frame.bottom, stroke: FAINT });
   const chart = shape("svg", { width, height, role: "img", "aria-label": "History and forecast" },

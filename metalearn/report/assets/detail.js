@@ -65,10 +65,10 @@ async function choose(row) {
   }
   if (chosen !== row) return;
   drawn = series;
-  byId("name").textContent = row.name;
+  byId("name").textContent = /^\d+$/.test(row.name) ? `Series ${row.name}` : row.name;
   byId("absent").textContent = excuse;
   byId("absent").hidden = Boolean(series);
-  byId("present").hidden = !series;
+  byId("present").hidden = byId("whole-label").hidden = !series;
   if (!series) return;
   for (const draw of [drawChart, drawLegend, drawWeights, drawNumbers]) draw(series);
   byId("carriers").textContent = series.carriers;
@@ -77,4 +77,4 @@ async function choose(row) {
     ...series.cautions.map((text) => element("p", { class: "caution" }, text)));
 }
 
-addEventListener("resize", () => drawn && drawChart(drawn));
+window.onresize = byId("whole").onchange = () => drawn && drawChart(drawn);

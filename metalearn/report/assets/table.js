@@ -23,7 +23,7 @@ const COLUMNS = [
 ];
 
 const view = { rows: [], found: [], column: COLUMNS[1], direction: -1, page: 0 };
-const pageSize = () => narrow.matches ? 8 : 18;
+const pageSize = () => narrow.matches ? 8 : 20;
 
 function sortRows() {
   const { column: { key, isText }, direction } = view;

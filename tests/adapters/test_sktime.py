@@ -1,0 +1,56 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import metalearn as ml
+from tests.support.planted import cheap_model
+from tests.support.series import noisy_series
+
+pytest.importorskip("sktime")
+pytestmark = pytest.mark.filterwarnings("ignore::metalearn.MetalearnWarning")
+
+from metalearn.adapters.sktime import FFORMAForecaster  # noqa: E402
+
+Y = pd.Series(noisy_series(40), pd.period_range("2010Q1", periods=40, freq="Q"), name="sales")
+
+
+@pytest.fixture
+def forecaster(tmp_path):
+    cheap_model().save(tmp_path / "model")
+    return FFORMAForecaster(model_file=str(tmp_path / "model"))
+
+
+def test_it_passes_sktimes_checks(forecaster):
+    from sktime.utils.estimator_checks import check_estimator
+
+    results = check_estimator(forecaster, raise_exceptions=False, verbose=False)
+    assert len(results) > 100
+    assert {name: result for name, result in results.items() if result != "PASSED"} == {}
+
+
+def test_it_gives_what_the_shipped_model_gives():
+    fitted, expected = FFORMAForecaster().fit(Y), ml.forecast(Y, h=5, level=[80, 95]).iloc[[1, 4]]
+    result = fitted.predict(fh=[2, 5])
+    assert (fitted.sp_, result.name, list(result.index)) == (4, "sales", list(expected["ds"]))
+    np.testing.assert_array_equal(result, expected["FFORMA"])
+    bounds = [f"FFORMA-{side}-{level}" for level in (95, 80) for side in ("lo", "hi")]
+    np.testing.assert_array_equal(fitted.predict_interval(coverage=[0.95, 0.8]), expected[bounds])
+
+
+def test_an_update_is_as_good_as_a_new_fit(forecaster):
+    updated = forecaster.clone().fit(Y[:30]).update(Y[28:], update_params=False)
+    pd.testing.assert_series_equal(updated.predict([1, 2]), forecaster.fit(Y).predict([1, 2]))
+
+
+def test_skipped_dates_and_a_missing_end_keep_their_places(forecaster):
+    gappy = Y.mask(np.arange(40) == 39).drop(Y.index[37])
+    expected = cheap_model().predict(gappy, h=3)[1:]
+    result = forecaster.fit(gappy).predict([1, 2])
+    assert list(result.index) == list(expected["ds"])
+    np.testing.assert_array_equal(result, expected["FFORMA"])
+
+
+def test_any_quantile_can_be_had_and_they_rise(forecaster):
+    quantiles = forecaster.fit(Y).predict_quantiles([1], alpha=[0.01, 0.496, 0.5, 0.9]).iloc[0]
+    assert (np.diff(quantiles) > 0).all()
+    assert quantiles.iloc[2] == pytest.approx(forecaster.predict([1]).iloc[0])

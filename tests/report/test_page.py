@@ -1,0 +1,122 @@
+import base64
+import gzip
+import json
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import metalearn as ml
+from metalearn.report.findings import Findings
+from metalearn.report.page import write_page
+from tests.support.planted import cheap_model, two_kinds
+from tests.support.series import long_frame, noisy_series
+
+pytestmark = pytest.mark.filterwarnings("ignore::metalearn.MetalearnWarning")
+
+
+def content_of(path):
+    text = path.read_text(encoding="utf-8")
+    return json.loads(re.search('type="application/json">(.*?)</script>', text)[1])
+
+
+def bundle(content, number=0):
+    return json.loads(gzip.decompress(base64.b64decode(content["bundles"][number])))
+
+
+@pytest.fixture
+def report(tmp_path):
+    def make(frame, **arguments):
+        ml.write_report(frame, path=tmp_path / "r.html", model=cheap_model(), **arguments)
+        return content_of(tmp_path / "r.html")
+
+    return make
+
+
+def test_rows_and_charts_hold_the_forecasts(report):
+    frame = two_kinds(6, seed=2)
+    content, forecasts = report(frame, h=6), cheap_model().predict(frame, h=6, level=[80, 95])
+    means = forecasts.groupby("unique_id")["FFORMA"].mean().sort_values(ascending=False)
+    assert [row[0] for row in content["rows"]] == list(means.index)
+    for row, series in zip(content["rows"], bundle(content)["series"], strict=True):
+        future, past = (each[each["unique_id"] == row[0]] for each in (forecasts, frame))
+        unit = 10.0 ** series["exponent"]
+        np.testing.assert_allclose(np.multiply(series["history"], unit), past["y"], atol=1e-3)
+        upper = np.multiply(series["upper"][1], unit)
+        np.testing.assert_allclose(upper, future["FFORMA-hi-95"], atol=1e-3)
+        change = future["FFORMA"].sum() / past["y"].to_numpy()[-8:-2].sum() - 1
+        radius = (future["FFORMA-hi-95"] - future["FFORMA-lo-95"]).mean() / 2
+        expected = [means[row[0]], change, radius / means[row[0]]]
+        np.testing.assert_allclose(row[1:4], expected, rtol=1e-5, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("frequency", "last"),
+    [
+        ("YS", "2053"),
+        ("ME", "2022-10"),
+        ("W", "2020-08-23"),
+        ("D", "2020-02-03"),
+        ("h", "2020-01-02 09:00"),
+    ],
+)
+def test_times_are_as_brief_as_tells_them_apart(report, frequency, last):
+    series = pd.Series(noisy_series(30), pd.date_range("2020", periods=30, freq=frequency))
+    (labels,) = bundle(report(series))["axes"]
+    assert (len(set(labels)), labels[-1]) == (34, last)
+
+
+def test_the_same_input_gives_the_same_page_and_it_names_no_other_file(report, tmp_path):
+    report(two_kinds(4))
+    first = (tmp_path / "r.html").read_text(encoding="utf-8")
+    report(two_kinds(4)[::-1])
+    assert (tmp_path / "r.html").read_text(encoding="utf-8") == first
+    assert re.findall(r'(?:src|href)="([^"]*)|url\(|@import', first) == ["data:,"]
+
+
+def test_ten_thousand_series_fit_in_ten_megabytes(tmp_path):
+    """The pool runs on 200 series. Their copies lie in other bundles, so none packs smaller."""
+    frame = long_frame({f"item {i}": noisy_series(170, 12, i) for i in range(200)})
+    findings = Findings.of(cheap_model(), frame, h=18, season_length=12)
+    evidence, rows = findings.explanation.evidence, np.tile(np.arange(200), 50)
+    growth = 10.0 ** np.repeat(np.arange(50), 200)[:, None]
+    prediction, panel = evidence.prediction, evidence.panel.take(rows)
+    bounds = (
+        getattr(prediction, each)[..., rows, :] * growth for each in ("point", "lower", "upper")
+    )
+    names = np.array([f"Northern region / store {i // 200} / item {i}" for i in range(10_000)])
+    many = replace(
+        evidence,
+        panel=replace(panel, ids=names, values=panel.values * np.repeat(growth, panel.lengths)),
+        prediction=type(prediction)(*bounds),
+        members=evidence.members[rows] * growth[:, None],
+        **{name: getattr(evidence, name)[rows] for name in ("inputs", "weights", "usable")},
+    )
+    explanation = replace(findings.explanation, evidence=many)
+    write_page(replace(findings, explanation=explanation), tmp_path / "r.html", "Many")
+    content = content_of(tmp_path / "r.html")
+    assert (tmp_path / "r.html").stat().st_size < 10_000_000
+    assert len(content["rows"]) == len(content["bundles"]) * content["bundleSize"] == 10_000
+    shown = len(bundle(content, -1)["series"][-1]["history"])
+    assert f"at most the last {shown} points" in " ".join(content["omissions"])
+
+
+def test_what_does_not_fit_is_left_out_and_said(report, monkeypatch):
+    monkeypatch.setattr("metalearn.report.page._TABLE_BYTES", 1_500)
+    monkeypatch.setattr("metalearn.report.page._SERIES_BYTES", 7_000)
+    monkeypatch.setattr("metalearn.report.page_details.BUNDLE", 5)
+    content = report(two_kinds(60))
+    listed, charted = len(content["rows"]), 5 * len(content["bundles"])
+    assert 0 < charted < listed < 60
+    assert sum(map(len, content["bundles"])) < 7_000
+    said = " ".join(content["omissions"])
+    assert f"lists the {listed} largest of 60" in said
+    assert f"Only the {charted} largest" in said
+
+
+def test_one_series_has_no_permutation_and_says_so(report):
+    content = report(noisy_series(30))
+    assert list(content["importances"]) == ["gain", "shap"]
+    assert "Permutation importances need two series" in " ".join(content["omissions"])
