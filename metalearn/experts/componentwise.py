@@ -50,7 +50,7 @@ def horizontal(
     """
     checked_choice(model, "model", MODELS)
     ratios = (True, neutral_season(model), neutral_irregular(model))
-    parts = []
+    parts: list[Combination | None] = []
     for name, matrix, truth, ratio in zip(
         _NAMES, _three(forecasts), _three(actual, "actual"), ratios, strict=True
     ):

@@ -50,6 +50,7 @@ def test_autoregressions_solve_the_yule_walker_equations():
             np.testing.assert_allclose(found[p - 1, 2 * path : 2 * path + 2], values[-2:])
 
 
+@pytest.mark.filterwarnings("ignore:Non-invertible starting")
 @pytest.mark.parametrize(("p", "q"), [(0, 2), (1, 1), (3, 0), (2, 1)])
 def test_arma_forecasts_agree_with_statsmodels(p, q):
     x = process([0.6], [0.4])
@@ -116,12 +117,12 @@ def test_true_changes_integrate_to_the_series(lag):
     np.testing.assert_allclose(found[0], x[plan.targets])
 
 
-def test_there_are_2400_different_experts_each_composed_as_its_label_says():
+def test_there_are_2400_experts_each_composed_as_its_label_says():
     parts = classical(sales(), "multiplicative", 12, seasonal=True, recent=False)
     committee = Committee.thesis(parts, plan_of([13, 40, 58, 70], 3), 0)
     matrix = committee.matrix(np.arange(12))
     assert committee.shape == (40, 2, 30)
-    assert len(np.unique(matrix[:, committee.labels.index("AR(2), RW, NIC1") :], axis=1).T) > 1000
+    assert len(np.unique(matrix.T, axis=0)) > 2000  # Two smoothers may settle on one constant.
     assert len(set(committee.labels)) == matrix.shape[1] == 2400
     np.testing.assert_allclose(
         matrix[:, committee.labels.index("AR(3), W, ARMA(0,2)")],
