@@ -35,9 +35,11 @@ _USUAL_STEPS = np.array(
 def fit_loosely(times: Ints, zone: tzinfo | None) -> Placed | None:
     """A grid that one series keeps to, if only roughly, and the tick nearest each of its times."""
     wall = to_wall(times, zone)
-    for find in (_opening_hours, _days_of_month):
-        if grid := find(wall, zone):
-            return grid, grid.ticks(times)
+    find = _opening_hours if np.ptp(wall % DAY) else _days_of_month
+    if grid := find(wall, zone):
+        return grid, grid.ticks(times)
+    if not _has_typical_step(np.diff(wall)):
+        return None
     return _roughly_monthly(wall, zone) or _roughly_fixed(times, wall, zone)
 
 
@@ -60,7 +62,7 @@ def _days_of_month(wall: Ints, zone: tzinfo | None) -> Grid | None:
     expected = len(numbers) * (months[-1] - months[0])
     if not 2 <= len(numbers) <= 4 or len(days) < max(0.8 * expected, 3 * len(numbers)):
         return None
-    if np.ptp(wall % DAY) or np.diff(numbers).min() < 5:
+    if np.diff(numbers).min() < 5:
         return None
     return Monthly(1, 0, tuple(numbers.tolist()), int(wall[0] % DAY), zone)
 
@@ -101,6 +103,12 @@ def _phase(times: Ints, step: int) -> int:
     turn = np.angle(np.exp(2j * np.pi * (times % step / step)).mean()) / (2 * np.pi)
     unit = max(size for size in (SECOND // 10, SECOND, MINUTE, HOUR, DAY) if size < step)
     return round(turn * step / unit) * unit % step
+
+
+def _has_typical_step(steps: Ints) -> bool:
+    """A quick test that most scattered series fail."""
+    middle = np.sort(steps)[len(steps) // 2]
+    return 2 * np.count_nonzero(np.abs(steps - middle) <= 0.4 * middle) > len(steps)
 
 
 def _mostly_near(steps: Ints, step: int, tolerance: int) -> bool:

@@ -140,3 +140,17 @@ def test_scattered_dates_need_zeros_or_regrouping():
         to_panel(long_frame(days))
     panel, _ = future(long_frame(days), fill="zero")
     assert (panel.lengths[0], panel.season_lengths[0]) == (131, 7)
+
+
+@pytest.mark.parametrize(
+    ("frequency", "share"), [("D", 0.05), ("D", 0.15), ("W", 0.3), ("MS", 0.3)]
+)
+def test_intermittent_series_are_not_taken_for_slower_ones(frequency, share):
+    dates = pd.date_range("2020-01-01", periods=60, freq=frequency)
+    frame = pd.DataFrame(
+        {"unique_id": np.arange(1000).repeat(60), "ds": np.tile(dates, 1000), "y": 1}
+    )
+    panel, _ = future(frame.sample(frac=share, random_state=0), h=1, fill="zero")
+    # A few dates can be exactly a week or a quarter apart by chance.
+    assert np.mean(panel.season_lengths == {"D": 7, "W": 52, "MS": 12}[frequency]) > 0.98
+    assert not any("regular calendar" in note for note in future.notes)
