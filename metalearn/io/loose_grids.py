@@ -108,7 +108,7 @@ def _phase(times: Ints, step: int) -> int:
 def _has_typical_step(steps: Ints) -> bool:
     """A quick test that most scattered series fail."""
     middle = np.sort(steps)[len(steps) // 2]
-    return 2 * np.count_nonzero(np.abs(steps - middle) <= 0.4 * middle) > len(steps)
+    return bool(np.mean(np.abs(steps - middle) <= 0.4 * middle) > 0.5)
 
 
 def _mostly_near(steps: Ints, step: int, tolerance: int) -> bool:
