@@ -47,9 +47,10 @@ def training_panel(name: str, folder: Path) -> Panel:
 
 
 def set_holdouts(name: str, folder: Path, design: Design, runner: Runner) -> Holdouts:
+    """Short series are kept, as a shipped model has to forecast such series too."""
     logger.info("Holdouts of %s", name)
     with warnings.catch_warnings(action="ignore", category=MetalearnWarning):
-        holdouts = build_holdouts(training_panel(name, folder), design, runner)
+        holdouts = build_holdouts(training_panel(name, folder), design, runner, least_seasons=0)
     assert holdouts is not None
     return holdouts
 

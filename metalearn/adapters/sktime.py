@@ -1,5 +1,8 @@
 """FFORMA as an sktime forecaster."""
 
+import copy
+from functools import lru_cache
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,6 +15,7 @@ from metalearn.errors import InputError
 from metalearn.estimators.fforma import FFORMA
 from metalearn.io.frames import to_panel
 from metalearn.isolation import caller_state_kept
+from metalearn.learner.presets import preset_named
 
 try:
     with caller_state_kept():
@@ -72,13 +76,10 @@ class FFORMAForecaster(BaseForecaster):
         return [{"sp": 1}, {"sp": 2, "preset": "paper", "nonnegative": False}]
 
     def _fit(self, y: pd.Series, X: Any, fh: Any) -> Self:
-        model = load(self.model_file) if self.model_file else FFORMA.pretrained(self.preset)
-        if not isinstance(model, FFORMA):
-            raise InputError(f"{self.model_file!r} is a training set, not a model.")
         self.sp_ = int(to_panel(y, season_length=self.sp)[0].season_lengths[0])
-        self._fforma = model.set_params(
-            season_length=self.sp_, nonnegative=self.nonnegative, n_jobs=1
-        )
+        # A shipped model is looked up when needed, which keeps it out of every copy and pickle.
+        self._loaded = _loaded(self.model_file) if self.model_file else None
+        preset_named(self.preset)
         self._history = y.copy()
         return self
 
@@ -104,8 +105,24 @@ class FFORMAForecaster(BaseForecaster):
             raise NotImplementedError("FFORMA cannot make in-sample predictions.")
         # A rolling evaluation may have moved the cutoff back.
         known = self._history.loc[: self.cutoff[-1]]
-        result = forecast_values(self._fforma, _regular(known), int(steps.max()), levels)
+        fforma = copy.copy(self._loaded) if self._loaded else FFORMA.pretrained(self.preset)
+        fforma.set_params(season_length=self.sp_, nonnegative=self.nonnegative, n_jobs=1)
+        result = forecast_values(fforma, _regular(known), int(steps.max()), levels)
         return {key: values[steps - 1] for key, values in result.items()}
+
+
+def _loaded(path: str) -> FFORMA:
+    """sktime fits a clone for each series of a panel, and they can share one reading."""
+    file = Path(path).expanduser().resolve()
+    return _load_once(file, file.stat().st_mtime_ns if file.exists() else 0)
+
+
+@lru_cache(maxsize=4)
+def _load_once(file: Path, modified: int) -> FFORMA:
+    model = load(file)
+    if not isinstance(model, FFORMA):
+        raise InputError(f"{str(file)!r} is a training set, not a model.")
+    return model
 
 
 def _level(coverage: float) -> float:

@@ -54,6 +54,8 @@ def _kinds(kinds: list[dict[str, int]]) -> str:
         f"{kind['series']:,} with season {kind['season_length']} and horizon {kind['horizon']}"
         for kind in ranked[:_KINDS_SHOWN]
     ]
+    if len(parts) == 1:
+        return f"all {parts[0].partition(' ')[2]}"
     if rest := sum(kind["series"] for kind in ranked[_KINDS_SHOWN:]):
         parts.append(f"{rest:,} of other kinds")
     return "; ".join(parts)

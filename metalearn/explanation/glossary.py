@@ -122,5 +122,5 @@ def observation(feature: str, value: float) -> str:
         return _BY_METHOD[kind][1 if value < 0 else 2].format(method_label(method))
     if feature not in _FEATURES:
         return f"the {meaning(feature)}"
-    shown = f"{value:,.0f}" if abs(value) >= 10 else f"{value:.2g}"
+    shown = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
     return f"the {meaning(feature)} at {shown}"

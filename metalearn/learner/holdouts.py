@@ -112,13 +112,17 @@ class Holdouts:
         return cls(**{k: np.concatenate([part.arrays[k] for part in parts]) for k in names})
 
 
-def build_holdouts(panel: Panel, design: Design, runner: Runner) -> Holdouts | None:
+def build_holdouts(
+    panel: Panel, design: Design, runner: Runner, least_seasons: int = 2
+) -> Holdouts | None:
     """Cut each series' last h points, keeping at least 7, and run the pool on the rest.
 
     Returns None if no series is long enough.
     """
     points = np.minimum(panel.horizons, panel.lengths - LEAST_HISTORY)
-    fit = (points > 0) & (panel.lengths >= np.maximum(panel.horizons, 2 * panel.season_lengths))
+    fit = (points > 0) & (
+        panel.lengths >= np.maximum(panel.horizons, least_seasons * panel.season_lengths)
+    )
     fit &= _observed_in_last(panel, np.maximum(points, 0))
     if not fit.all():
         note(

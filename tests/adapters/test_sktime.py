@@ -1,9 +1,11 @@
+import os
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import metalearn as ml
-from tests.support.planted import cheap_model
+from tests.support.planted import cheap_model, two_kinds, untrained
 from tests.support.series import noisy_series
 
 pytest.importorskip("sktime")
@@ -12,6 +14,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::metalearn.MetalearnWarning")
 from metalearn.adapters.sktime import FFORMAForecaster  # noqa: E402
 
 Y = pd.Series(noisy_series(40), pd.period_range("2010Q1", periods=40, freq="Q"), name="sales")
+SLOW_CHECKS = [
+    "test_hierarchical_with_exogenous",
+    "test_predict_time_index",
+    "test_predict_time_index_with_X",
+    "test_update_predict_predicted_index",
+]
 
 
 @pytest.fixture
@@ -20,10 +28,17 @@ def forecaster(tmp_path):
     return FFORMAForecaster(model_file=str(tmp_path / "model"))
 
 
-def test_it_passes_sktimes_checks(forecaster):
+@pytest.mark.filterwarnings("ignore:.*requires skpro")
+@pytest.mark.parametrize("everything", [False, True])
+def test_it_passes_sktimes_checks(tmp_path, everything):
     from sktime.utils.estimator_checks import check_estimator
 
-    results = check_estimator(forecaster, raise_exceptions=False, verbose=False)
+    if everything and not os.environ.get("METALEARN_SLOW"):
+        pytest.skip("all checks on the shipped models take two minutes; set METALEARN_SLOW=1")
+    untrained("paper").fit(two_kinds(2)).save(tmp_path / "model")
+    cheap = FFORMAForecaster(model_file=str(tmp_path / "model"))
+    subject, skipped = (FFORMAForecaster, None) if everything else (cheap, SLOW_CHECKS)
+    results = check_estimator(subject, tests_to_exclude=skipped, verbose=False)
     assert len(results) > 100
     assert {name: result for name, result in results.items() if result != "PASSED"} == {}
 

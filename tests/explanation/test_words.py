@@ -97,7 +97,7 @@ def test_every_input_has_a_meaning_of_its_own():
 def test_a_saved_model_tells_of_its_training(tmp_path):
     cheap_model().save(tmp_path / "model")
     text, record = ml.load(tmp_path / "model").describe(), cheap_model().model_.trainings[0]
-    assert "120 holdouts: 120 with season 4 and horizon 4" in text
+    assert "120 holdouts: all with season 4 and horizon 4" in text
     assert f"{record['holdout_owa']['out of fold']:.3f} out of fold" in text
     assert f"rounds {record['settings']['rounds']}" in text
     assert "naive, snaive, rw_drift" in text

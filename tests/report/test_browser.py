@@ -125,13 +125,14 @@ def test_importances_switch_by_kind_and_method(browser, plain):
     assert page.texts("#importances .value")[0] == f"{gain['naive'].max():.1%}"
 
 
-@pytest.mark.parametrize("width", [340, 1300])
+@pytest.mark.parametrize("width", [340, 1050, 1300])
 def test_names_stay_text_and_nothing_overflows(browser, tmp_path, width):
     frame = long_frame({name: noisy_series(30, seed=i) for i, name in enumerate(MARKUP)})
     model = untrained(pool=["naive", Fixed(100.0, alias=MARKUP[1])]).fit(frame)
     ml.write_report(path=tmp_path / "r.html", model=model, title=MARKUP[0])
     page = Page(browser, tmp_path / "r.html", width)
     assert sorted(page.names) == sorted(MARKUP)
+    assert page.find("#table td.name").size["width"] > 100
     for name in MARKUP:
         page.choose(name)
         assert browser.execute_script("return document.documentElement.scrollWidth") <= width

@@ -95,7 +95,7 @@ function readout(series, position) {
   if (step < 0) return `${time}: ${series.show(series.history[position])}`;
   const ranges = content.levels.map((level, i) =>
     `${level}%: ${series.show(series.lower[i][step])} to ${series.show(series.upper[i][step])}`);
-  return [`${time}: forecast ${series.show(series.point[step])}`, ...ranges].join(" · ");
+  return `${time}: forecast ${series.show(series.point[step])}\n${ranges.join(" · ")}`;
 }
 
 // A long history would squeeze the forecast into a sliver, so it is shown only on request.

@@ -23,7 +23,8 @@ const COLUMNS = [
 ];
 
 const view = { rows: [], found: [], column: COLUMNS[1], direction: -1, page: 0 };
-const pageSize = () => narrow.matches ? 8 : 20;
+const hasLongNames = content.rows?.some(([name]) => name.length > 14);
+const pageSize = () => narrow.matches ? 8 : hasLongNames ? 13 : 20;
 
 function sortRows() {
   const { column: { key, isText }, direction } = view;
@@ -57,7 +58,8 @@ function turnTo(page) {
 
 function tableRow(row) {
   const cells = COLUMNS.map(({ key, text, isText }) =>
-    element("td", { class: key, title: isText ? text(row) : "" }, text(row)));
+    element("td", { class: key, title: isText ? text(row) : "" },
+      key === "name" ? element("div", {}, text(row)) : text(row)));
   const attributes = { tabindex: 0, class: row.doubtful ? "doubtful" : "", "aria-current": row === chosen };
   const line = element("tr", attributes, ...cells);
   line.onclick = async () => {
@@ -88,6 +90,7 @@ function startTable() {
   byId("columns").textContent = "Forecast is the mean per step. Change is against the latest "
     + `stretch of history that covers the same part of the season.${range}`;
   byId("doubtful-label").hidden = !view.rows.some((row) => row.doubtful);
+  byId("table").classList.toggle("long-names", hasLongNames);
   byId("table").tHead.rows[0].append(...COLUMNS.map(tableHead));
   byId("search").oninput = byId("doubtful").onchange = findRows;
   byId("previous").onclick = () => turnTo(view.page - 1);
