@@ -10,7 +10,7 @@ from metalearn.arrays import Floats
 from metalearn.errors import InputError
 from training.data import DATA_FOLDER, training_parts
 from training.networks.build import BANKS, WORK_FOLDER, build_bank
-from training.networks.recipe import RECIPES
+from training.networks.recipe import HOLDOUT_SEEDS, RECIPES, Recipe
 
 
 def main() -> None:
@@ -18,10 +18,6 @@ def main() -> None:
     options = parser.parse_args()
     if not options.effort > 0 or (options.seeds is not None and options.seeds < 1):
         parser.error("--effort and --seeds must be positive")
-    recipes = [
-        r._replace(steps=max(round(r.steps * options.effort), 1), seeds=options.seeds or r.seeds)
-        for r in RECIPES
-    ]
 
     @cache
     def panels(name: str) -> list[Floats]:
@@ -30,9 +26,18 @@ def main() -> None:
     try:
         with threadpool_limits(1):
             for bank in options.bank or BANKS:
+                recipes = _recipes(bank, options.effort, options.seeds)
                 print(build_bank(bank, recipes, panels, options.work))
     except InputError as error:
         parser.error(str(error))
+
+
+def _recipes(bank: str, effort: float, seeds: int | None) -> list[Recipe]:
+    seeds = seeds or (HOLDOUT_SEEDS if bank == "holdout" else None)
+    return [
+        recipe._replace(steps=max(round(recipe.steps * effort), 1), seeds=seeds or recipe.seeds)
+        for recipe in RECIPES
+    ]
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -6,6 +6,7 @@ from metalearn.networks.layout import ANY_SEASON, Layout
 from training.networks.windows import Sampling
 
 SYNTHETIC = "synthetic"
+HOLDOUT_SEEDS = 2  # The holdout bank is only judged, so it makes do with fewer.
 
 
 class Source(NamedTuple):
@@ -55,7 +56,7 @@ RECIPES = (
             Source(SYNTHETIC, 1, 0.07, _EVEN),
         ),
         steps=1500,
-        seeds=4,
+        seeds=3,
     ),
     Recipe(
         "quarterly",
@@ -67,7 +68,7 @@ RECIPES = (
             Source(SYNTHETIC, 4, 0.08, _EVEN),
         ),
         steps=2000,
-        seeds=4,
+        seeds=3,
     ),
     Recipe(
         "monthly",
@@ -79,7 +80,7 @@ RECIPES = (
             Source(SYNTHETIC, 12, 0.25, _EVEN),
         ),
         steps=1500,
-        seeds=4,
+        seeds=3,
     ),
     Recipe(
         "weekly",
@@ -91,7 +92,7 @@ RECIPES = (
             Source(SYNTHETIC, 52, 0.1, _EVEN),
         ),
         steps=1000,
-        seeds=4,
+        seeds=3,
         batch=384,
     ),
     Recipe(
@@ -100,7 +101,7 @@ RECIPES = (
         usual_horizon=48,
         sources=(Source(_HOURLY, 24, 0.93, _HOURS), Source(SYNTHETIC, 24, 0.07, _EVEN)),
         steps=2500,
-        seeds=4,
+        seeds=3,
         batch=384,
     ),
     Recipe(
