@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from metalearn.errors import MetalearnWarning, logger
+from metalearn.features.names import FEATURE_NAMES
 from metalearn.io.frames import to_panel
 from metalearn.learner.design import Design
-from metalearn.learner.holdouts import Holdouts, build_holdouts
+from metalearn.learner.holdouts import LEAST_HISTORY, Holdouts, build_holdouts
 from metalearn.panel import Panel
 from metalearn.runner.runner import Runner
 from training.data import HORIZONS, training_parts
@@ -30,10 +31,12 @@ SETS = {
     "electricity_weekly": (52, 321),
 }
 OTHER_HORIZONS = {"car_parts": 12, "nn5_daily": 56, "covid_deaths": 30, "electricity_weekly": 8}
+# The sets that also give a holdout from one horizon further back, and the most series for that.
+EARLIER = {"m4_yearly": 16_000, "m4_quarterly": 6_000, "m4_weekly": 359}
+_LARGE_SET = 5_000
 
 
-def training_panel(name: str, folder: Path) -> Panel:
-    season, most = SETS[name]
+def training_panel(name: str, folder: Path, most: int) -> Panel:
     parts = training_parts(name, folder)
     ids = np.random.default_rng(0).permutation(sorted(parts))[:most]
     frame = pd.DataFrame(
@@ -43,14 +46,20 @@ def training_panel(name: str, folder: Path) -> Panel:
             "y": np.concatenate([parts[i] for i in ids]),
         }
     )
-    return to_panel(frame, h=(HORIZONS | OTHER_HORIZONS)[name], season_length=season)[0]
+    return to_panel(frame, h=(HORIZONS | OTHER_HORIZONS)[name], season_length=SETS[name][0])[0]
 
 
-def set_holdouts(name: str, folder: Path, design: Design, runner: Runner) -> Holdouts:
+def set_holdouts(
+    name: str, folder: Path, design: Design, runner: Runner, *, earlier: bool = False
+) -> Holdouts:
     """Short series are kept, as a shipped model has to forecast such series too."""
     logger.info("Holdouts of %s", name)
+    panel = training_panel(name, folder, EARLIER[name] if earlier else SETS[name][1])
+    if earlier:
+        panel = panel.take(panel.lengths >= 2 * panel.horizons + LEAST_HISTORY)
+        panel = panel.cut(panel.horizons)[0]
     with warnings.catch_warnings(action="ignore", category=MetalearnWarning):
-        holdouts = build_holdouts(training_panel(name, folder), design, runner, least_seasons=0)
+        holdouts = build_holdouts(panel, design, runner, least_seasons=0)
     assert holdouts is not None
     return holdouts
 
@@ -61,3 +70,18 @@ def balanced(parts: list[Holdouts]) -> Holdouts:
     importance = sizes**-0.5 * sizes.sum() / np.sqrt(sizes).sum()
     strata = np.repeat(np.arange(len(parts)), sizes)
     return replace(Holdouts.joined(parts), strata=strata, importance=importance[strata])
+
+
+def by_cohort(holdouts: Holdouts) -> Holdouts:
+    """Keep the learner from memorising what happened to series of one length.
+
+    In a large set, those mostly share a source and a last date, and so one shock. That lesson
+    would be wrong one horizon later. Ids become cohorts, which folds keep together, and the length
+    that the trees see is blurred.
+    """
+    column, inputs = FEATURE_NAMES.index("series_length"), holdouts.inputs.copy()
+    lengths = inputs[:, column].astype(int)
+    large = np.bincount(holdouts.strata)[holdouts.strata] > _LARGE_SET
+    cohorts = np.array([f"{s}/{n}" for s, n in zip(holdouts.strata, lengths, strict=True)])
+    inputs[:, column] *= np.random.default_rng(0).lognormal(0, 0.25, len(holdouts))
+    return replace(holdouts, ids=np.where(large, cohorts, holdouts.ids), inputs=inputs)

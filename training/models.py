@@ -2,42 +2,73 @@
 
     python -m training.models --data FOLDER
 
-The learner judges the networks that never saw the holdouts. The networks that ship are then put in
+The learner judges networks that never saw the holdouts. The networks that ship are then put in
 their place: the same recipe, trained on the holdouts too.
 """
 
+import argparse
+import logging
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from metalearn.combiners.fforma import MetaModel
 from metalearn.combiners.fforma_training import Effort, train, untrained
+from metalearn.estimators.arguments import make_runner
 from metalearn.estimators.fforma import FFORMA
 from metalearn.learner.design import Design
 from metalearn.learner.holdouts import Holdouts
 from metalearn.learner.presets import PRESETS
+from metalearn.learner.trees import constant_booster
 from metalearn.pool.members import resolve_pool
 from metalearn.pool.network import Network
 from metalearn.runner.runner import Runner
-from training.corpus import balanced, set_holdouts
-from training.data import HORIZONS
+from training.banks import networks
+from training.corpus import EARLIER, SETS, balanced, by_cohort, set_holdouts
+from training.data import DATA_FOLDER, HORIZONS
 
 ROOT = Path(__file__).parents[1]
 CACHE = ROOT / "benchmarks" / "results" / "cache"
 
+# Where the trees start from. With equal weights to start from, they learn the quirks of M4.
+PRIOR = {
+    "network": 0.6,
+    **dict.fromkeys(("arima", "tbats", "ces", "dotm", "sparse_ar", "intermittent"), 0.05),
+    **dict.fromkeys(("ets", "theta", "damped"), 0.04),
+    **{"rw_drift": 0.02, "stlm_ar": 0.01, "snaive": 0.01, "naive": 0.005, "naive2": 0.005},
+}
+SETTINGS = {"max_depth": 5, "eta": 0.5, "lambda": 200.0, "subsample": 0.8, "colsample_bytree": 0.4}
 
-def default_design(networks: Network) -> Design:
-    pool = [networks if name == networks.name else name for name in PRESETS["default"].pool]
+
+def default_design(bank: Network) -> Design:
+    pool = [bank if name == bank.name else name for name in PRESETS["default"].pool]
     return Design("default", resolve_pool(pool))
 
 
-def default_model(
-    parts: dict[str, Holdouts], judged: Network, shipped: Network, jobs: int
-) -> MetaModel:
-    """`parts` are each set's holdouts under the `judged` networks."""
-    start, holdouts = untrained(default_design(judged)), balanced(list(parts.values()))
-    model = train(start, holdouts, Effort(jobs=jobs, checked_series=len(holdouts)))
+def judged_holdouts(folder: Path, runner: Runner) -> dict[str, Holdouts]:
+    """Each set's holdouts, forecast by networks that never saw them."""
+    design = default_design(networks("holdout", folder))
+    return {name: set_holdouts(name, folder, design, runner) for name in SETS}
+
+
+def earlier_holdouts(folder: Path, runner: Runner) -> dict[str, Holdouts]:
+    """Holdouts from one horizon further back, forecast by networks that saw nothing after."""
+    design = default_design(networks("earlier", folder))
+    return {name: set_holdouts(name, folder, design, runner, earlier=True) for name in EARLIER}
+
+
+def prior_margins() -> np.ndarray:
+    return np.log([PRIOR[name] for name in PRESETS["default"].pool])
+
+
+def default_model(parts: dict[str, Holdouts], folder: Path, jobs: int) -> MetaModel:
+    design, holdouts = default_design(networks("final", folder)), balanced(list(parts.values()))
+    prior = constant_booster(prior_margins(), len(design.input_names))
+    effort = Effort(jobs=jobs, checked_series=len(holdouts), settings=SETTINGS)
+    model = train(replace(untrained(design), boosters=(prior,)), by_cohort(holdouts), effort)
     model.trainings[-1]["data"] = list(parts)
-    return replace(model, design=default_design(shipped))
+    return model
 
 
 def paper_model(folder: Path, runner: Runner) -> MetaModel:
@@ -54,3 +85,24 @@ def save(model: MetaModel, path: Path) -> None:
     estimator.model_ = model
     path.parent.mkdir(exist_ok=True)
     estimator.save(path)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--data", type=Path, default=DATA_FOLDER, help="folder of the panels")
+    parser.add_argument("--only", choices=PRESETS)
+    parser.add_argument("--jobs", type=int)
+    options = parser.parse_args()
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
+    runner = make_runner(options.jobs, CACHE, None)
+    if options.only != "paper":
+        model = default_model(judged_holdouts(options.data, runner), options.data, runner.jobs)
+        save(model, ROOT / "models" / "default.model")
+    if options.only != "default":
+        save(paper_model(options.data, runner), ROOT / "models" / "paper.model")
+
+
+if __name__ == "__main__":
+    main()

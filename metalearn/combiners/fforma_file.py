@@ -27,6 +27,9 @@ def model_archive(model: MetaModel) -> Archive:
     _store_boosters(archive, "weight_trees", model.boosters)
     if isinstance(model.intervals, Tails):
         archive.arrays["tail_weights"] = model.intervals.weights
+        calibration = model.intervals.calibration
+        archive.manifest["calibrated_seasons"] = list(calibration)
+        archive.arrays["tail_calibration"] = np.array(list(calibration.values())).reshape(-1, 4)
         _store_boosters(archive, "tail_trees", model.intervals.boosters)
     else:
         model.intervals.store(archive)
@@ -44,7 +47,10 @@ def restore_model(archive: Archive, supplied: Iterable[Any] = ()) -> MetaModel:
     intervals: Tails | RadiusWeights
     if design.extended:
         boosters = _restore_boosters(archive, "tail_trees", inputs, 4)
-        intervals = Tails(_finite(archive, "tail_weights", (4, 4)), boosters)
+        seasons = [int(season) for season in manifest["calibrated_seasons"]]
+        margins = _finite(archive, "tail_calibration", (len(seasons), 4))
+        calibration = dict(zip(seasons, margins, strict=True))
+        intervals = Tails(_finite(archive, "tail_weights", (4, 4)), boosters, calibration)
     else:
         intervals = RadiusWeights.restore(archive)
     familiarity = None

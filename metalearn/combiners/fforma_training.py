@@ -13,7 +13,7 @@ from metalearn.learner.holdouts import Holdouts
 from metalearn.learner.losses import CombinedError, ExpectedError, capped_importance, softmax
 from metalearn.learner.presets import preset_named
 from metalearn.learner.radii import RadiusWeights
-from metalearn.learner.tails import TailError, Tails, tail_radii
+from metalearn.learner.tails import TailError, Tails, sized, tail_radii
 from metalearn.learner.trees import Problem, Settings
 from metalearn.learner.tuning import tune
 from metalearn.learner.validation import Folds, learn
@@ -23,7 +23,7 @@ from metalearn.version import __version__
 _SHARED = {"subsample": 0.8, "colsample_bytree": 0.6}
 PAPER_SETTINGS = {**_SHARED, "max_depth": 8, "eta": 0.3}
 WEIGHT_SETTINGS = {**_SHARED, "max_depth": 6, "eta": 0.15, "lambda": 5.0, "min_child_weight": 1.0}
-TAIL_SETTINGS = {**_SHARED, "max_depth": 4, "eta": 0.1, "lambda": 100.0, "min_child_weight": 100.0}
+TAIL_SETTINGS = {**_SHARED, "max_depth": 4, "eta": 0.1, "lambda": 300.0, "min_child_weight": 100.0}
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ class Effort:
     cache: Cache | None = None
     # Cross-validation keeps to this many series, which bounds its time and memory.
     checked_series: int = 25_000
+    settings: Settings | None = None  # For the weights' trees, in place of the preset's.
 
 
 def untrained(design: Design) -> MetaModel:
@@ -70,7 +71,7 @@ def train(start: MetaModel, holdouts: Holdouts, effort: Effort, seed: int = 0) -
 def _settings(
     problem: Problem, folds: Folds, design: Design, holdouts: Holdouts, effort: Effort
 ) -> Settings:
-    start = WEIGHT_SETTINGS if design.extended else PAPER_SETTINGS
+    start = effort.settings or (WEIGHT_SETTINGS if design.extended else PAPER_SETTINGS)
     if not effort.trials:
         return start
     name = f"{design.preset} {holdouts.digest} {problem.base.sum()!r}"
@@ -95,8 +96,11 @@ def _intervals(
     loss = TailError.of(holdouts, tails.unsized(radii), misses)
     problem = Problem(holdouts.inputs, tails.margins(holdouts.inputs), loss)
     everything: Bools = np.ones(len(holdouts), dtype=bool)
-    booster, _ = learn(problem, folds, TAIL_SETTINGS, everything, "Sizing the intervals")
-    return replace(tails, boosters=(*tails.boosters, booster))
+    booster, validated = learn(problem, folds, TAIL_SETTINGS, everything, "Sizing the intervals")
+    distances = sized(loss.distances, validated.margins[holdouts.rows])
+    return replace(tails, boosters=(*tails.boosters, booster)).calibrated(
+        holdouts, distances, misses
+    )
 
 
 def _record(

@@ -39,6 +39,7 @@ def _training(record: Mapping[str, Any], names: list[str]) -> dict[str, str]:
     best = min(names, key=scores.__getitem__)
     settings = ", ".join(f"{name} {value:.3g}" for name, value in record["settings"].items())
     return {
+        **({"Data": ", ".join(record["data"])} if "data" in record else {}),
         "On": f"{record['series']:,} holdouts: {_kinds(record['kinds'])}",
         "Error (OWA)": f"{scores['out of fold']:.3f} out of fold, against "
         f"{scores['before training']:.3f} before this training and {scores[best]:.3f} for the "

@@ -1,9 +1,11 @@
 """The default preset's intervals: a distance to each of four quantiles, sized by trees.
 
-A distance is a weighted sum of four radii, times the exponential of the trees' margin for that
-tail. The tails are the 2.5%, 10%, 90% and 97.5% quantiles, in that order.
+A distance is a weighted sum of four radii, times the exponential of a margin for that tail: the
+trees', plus a calibration for the season length. The tails are the 2.5%, 10%, 90% and 97.5%
+quantiles, in that order.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -11,6 +13,7 @@ import numpy as np
 import xgboost
 
 from metalearn.arrays import Bools, Floats
+from metalearn.features.names import FEATURE_NAMES
 from metalearn.learner.holdouts import Holdouts, Singles
 from metalearn.learner.quantile_regression import quantile_weights, shrunk
 from metalearn.learner.trees import added_margins
@@ -19,6 +22,7 @@ from metalearn.numerics.quantiles import TAIL_Z
 SIDES = np.array([-1.0, -1.0, 1.0, 1.0])
 _COVERED = np.array([0.975, 0.9, 0.9, 0.975])
 _PRIOR = np.array([0.25, 0.25, 0.5, 0.5])
+_SEASON = FEATURE_NAMES.index("seasonal_period")
 _GREATEST_MARGIN = 3.0
 _GREATEST_PULL = 20.0
 
@@ -46,6 +50,7 @@ def tail_radii(
 class Tails:
     weights: Floats = field(default_factory=lambda: np.tile(_PRIOR, (4, 1)))  # Tail by radius.
     boosters: tuple[xgboost.Booster, ...] = ()
+    calibration: Mapping[int, Floats] = field(default_factory=dict)  # Margins, by season length.
 
     @classmethod
     def fit(cls, radii: Floats, misses: Floats, series: int) -> Self:
@@ -57,7 +62,26 @@ class Tails:
         return cls(shrunk(np.array(fitted), _PRIOR, series, 100))
 
     def margins(self, inputs: Singles) -> Floats:
-        return added_margins(self.boosters, inputs, 4)
+        margins = added_margins(self.boosters, inputs, 4)
+        for season, added in self.calibration.items():
+            margins[inputs[:, _SEASON] == season] += added
+        return margins
+
+    def calibrated(self, holdouts: Holdouts, distances: Floats, misses: Floats) -> Self:
+        """Scale each season's intervals to cover as they say, given out-of-fold distances."""
+        calibration = dict(self.calibration)
+        for season, count in zip(
+            *np.unique(holdouts.season_lengths, return_counts=True), strict=True
+        ):
+            here = (holdouts.season_lengths == season)[holdouts.rows] & (distances.min(axis=1) > 0)
+            if here.any():
+                sides = -SIDES * misses[here, None] / distances[here]
+                outer = np.quantile(sides[:, [0, 3]].max(axis=1), 0.95)
+                inner = np.quantile(sides[:, [1, 2]].max(axis=1), 0.8)
+                margins = np.log(np.clip([outer, inner, inner, outer], 0.5, 2))
+                earlier = calibration.get(int(season), np.zeros(4))
+                calibration[int(season)] = shrunk(earlier + margins, earlier, count, 50)
+        return replace(self, calibration=calibration)
 
     def unsized(self, radii: Floats) -> Floats:
         """Point by tail: the distances before the trees have their say."""

@@ -80,6 +80,20 @@ class Growing:
         return gradient[self._training], hessian[self._training]
 
 
+def grown(problem: Problem, settings: Settings, rounds: int, seed: int = 0) -> xgboost.Booster:
+    """So many rounds on all rows."""
+    growing = Growing(problem, np.ones(len(problem.base), dtype=bool), settings, seed)
+    for _ in range(rounds):
+        growing.grow()
+    return growing.booster.copy()  # The copy lets go of the training matrix.
+
+
+def constant_booster(margins: Floats, inputs: int) -> xgboost.Booster:
+    """One leaf for each output: a prior, in the form that all other margins have."""
+    matrix = xgboost.DMatrix(np.zeros((1, inputs)), margins[None], nthread=1)
+    return xgboost.train({**_FIXED, "eta": 1.0, "lambda": 0.0}, matrix, num_boost_round=1)
+
+
 def added_margins(boosters: tuple[xgboost.Booster, ...], inputs: Singles, outputs: int) -> Floats:
     margins = np.zeros((len(inputs), outputs))
     for booster in boosters:

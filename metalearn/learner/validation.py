@@ -1,5 +1,6 @@
 """Cross-validation by series, which decides how many rounds of trees the data supports."""
 
+import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ import xgboost
 from sklearn.model_selection import GroupKFold
 
 from metalearn.arrays import Bools, Floats, Ints
-from metalearn.learner.trees import Growing, Problem, Settings
+from metalearn.learner.trees import Growing, Problem, Settings, grown
 from metalearn.progress import progress
 
 MAX_ROUNDS = 250
@@ -78,7 +79,9 @@ def cross_validate(
             gains = gains[np.unique(folds.groups)]
             trusted = (gains.sum() - _DOUBT * gains.std(ddof=1) * gains.size**0.5) / before.size
             if trusted > best.gain:
-                best = Validated(rounds, float(trusted), margins)
+                # A gain that barely counts may still be luck, and earns only some of its rounds.
+                earned = min(1.0, 2 * trusted * before.size / gains.sum())
+                best = Validated(math.ceil(earned * rounds), float(trusted), margins)
             if trusted > peak + _NEGLIGIBLE * before.mean():
                 peak, peak_round = trusted, rounds
             watch(rounds, best.gain)
@@ -101,7 +104,4 @@ def learn(
         validated = cross_validate(*sample, settings, lambda *_: advance(1))
     if not validated.rounds:
         settings = {**settings, "eta": _TOKEN_ETA}
-    final = Growing(problem, np.ones(checked.size, dtype=bool), settings, folds.seed)
-    for _ in range(validated.rounds or _TOKEN_ROUNDS):
-        final.grow()
-    return final.booster.copy(), validated  # The copy lets go of the training matrix.
+    return grown(problem, settings, validated.rounds or _TOKEN_ROUNDS, folds.seed), validated

@@ -4,7 +4,7 @@ import copy
 import inspect
 import json
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property
 from statistics import NormalDist
@@ -67,11 +67,8 @@ class Foreign:
         return {"name": self.name, **_describe(self.model)}
 
     @classmethod
-    def restore(cls, record: Mapping[str, Any], supplied: Iterable[Any]) -> Self:
+    def restore(cls, record: Mapping[str, Any]) -> Self:
         """Only statsforecast's classes are built from a file, so loading runs no other code."""
-        for member in map(cls, supplied):
-            if member.name == record["name"]:
-                return member
         try:
             member = cls(_build(record))
         except (LookupError, TypeError, ValueError):

@@ -1,31 +1,45 @@
 """A pool in a file: each member's name and settings, and the networks' weights."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from metalearn.archive import Archive, require
 from metalearn.pool.foreign import Foreign
 from metalearn.pool.members import Member, Method, resolve_pool
+from metalearn.pool.modifiers import Deseasonalised, Modifier, Trimmed, WithSeason
 from metalearn.pool.network import Network, network_from
+
+_MODIFIERS: dict[str, Any] = {kind.__name__: kind for kind in (Deseasonalised, Trimmed, WithSeason)}
 
 
 def store_pool(members: Sequence[Member], archive: Archive) -> None:
-    archive.manifest["pool"] = [member.record() for member in members]
-    for member in members:
-        if isinstance(member, Network):
-            archive.put("network", member.bank.to_arrays())
+    archive.manifest["pool"] = [_store(member, archive) for member in members]
+
+
+def _store(member: Member, archive: Archive) -> dict[str, Any]:
+    if isinstance(member, Network):
+        archive.put("network", member.bank.to_arrays())
+    if isinstance(member, Modifier):
+        inner, kind = _store(member.member, archive), type(member).__name__
+        return {"name": member.name, "modifier": kind, "of": inner, "by": list(member.settings)}
+    return member.record()
 
 
 def restore_pool(archive: Archive, supplied: Iterable[Any] = ()) -> tuple[Member, ...]:
     """A member of a class that is neither ours nor statsforecast's must be among `supplied`."""
-    supplied = list(supplied)
-    members: list[Member] = []
-    for record in archive.manifest["pool"]:
-        require(isinstance(record["name"], str), "a member has no name")
-        if "method" in record:
-            members.append(Method(record["method"], dict(record["settings"]), record["name"]))
-        elif "network" in record:
-            members.append(network_from(archive.under("network")))
-        else:
-            members.append(Foreign.restore(record, supplied))
-    return resolve_pool(members)
+    by_name = {member.name: member for item in supplied for member in resolve_pool([item])}
+    return resolve_pool([_restore(each, archive, by_name) for each in archive.manifest["pool"]])
+
+
+def _restore(record: Mapping[str, Any], archive: Archive, supplied: Mapping[str, Member]) -> Member:
+    require(isinstance(record["name"], str), "a member has no name")
+    if record["name"] in supplied:
+        return supplied[record["name"]]
+    if "method" in record:
+        return Method(record["method"], dict(record["settings"]), record["name"])
+    if "network" in record:
+        return network_from(archive.under("network"))
+    if "modifier" in record:
+        inner = _restore(record["of"], archive, supplied)
+        return _MODIFIERS[record["modifier"]](inner, *record["by"])
+    return Foreign.restore(record)

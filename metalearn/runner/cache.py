@@ -5,6 +5,7 @@ import os
 import struct
 import tempfile
 import zlib
+from contextlib import suppress
 from pathlib import Path
 
 from metalearn.atomic import atomic_path
@@ -43,11 +44,8 @@ class Cache:
         self._entries.setdefault(name, {}).update(entries)
 
 
-MemoryCache = Cache
-
-
 class FolderCache(Cache):
-    """A file for each series, replaced whole, so that runs may share the folder or be killed.
+    """A file of checksummed entries for each series, so that runs may share the folder or be killed.
 
     If two runs write one series at the same instant, an entry may be lost, and is computed again.
     """
@@ -77,13 +75,16 @@ class FolderCache(Cache):
         return entries
 
     def _add(self, name: str, entries: Entries) -> None:
-        records = [
-            _HEAD.pack(key, len(entry), _checksum(name, key, entry)) + entry
-            for key, entry in (self._read(name) | entries).items()
-        ]
-        with atomic_path(self._path(name)) as draft:
+        """Append to a sound file, in one write: replacing it would wait for the disk."""
+        path, known = self._path(name), self._read(name)
+        with suppress(OSError):
+            if known and path.stat().st_size == sum(_HEAD.size + len(e) for e in known.values()):
+                with path.open("ab", buffering=0) as file:
+                    file.write(_records(name, entries))
+                return
+        with atomic_path(path) as draft:
             draft.parent.mkdir(parents=True, exist_ok=True)
-            draft.write_bytes(b"".join(records))
+            draft.write_bytes(_records(name, known | entries))
 
     def _path(self, name: str) -> Path:
         return self._folder / name[:2] / name[2:]
@@ -92,6 +93,13 @@ class FolderCache(Cache):
 def _name(series: Series) -> str:
     asked = f"{series.season_length} {series.horizon} {series.fill} ".encode()
     return hashlib.sha256(asked + series.values.tobytes()).hexdigest()[:32]
+
+
+def _records(name: str, entries: Entries) -> bytes:
+    return b"".join(
+        _HEAD.pack(key, len(entry), _checksum(name, key, entry)) + entry
+        for key, entry in entries.items()
+    )
 
 
 def _checksum(name: str, key: bytes, entry: bytes) -> int:

@@ -10,6 +10,7 @@ from statsforecast.models import MSTL, AutoETS, WindowAverage
 
 import metalearn as ml
 from metalearn.archive import FORMAT_VERSION
+from metalearn.pool.modifiers import Deseasonalised, Trimmed
 from tests.support.members import Fixed
 from tests.support.series import noisy_frame
 
@@ -56,7 +57,8 @@ def test_an_adapted_model_carries_its_networks(tmp_path):
 
 
 def test_custom_members_are_stored_by_name_and_settings(tmp_path):
-    pool = [MSTL([4], AutoETS(model="ANN")), WindowAverage(3, alias="recent"), Fixed(100.0)]
+    modified = Trimmed(Deseasonalised(WindowAverage(3, alias="recent")), 20)
+    pool = [MSTL([4], AutoETS(model="ANN")), modified, Fixed(100.0)]
     model = ml.FFORMA(h=2, preset="paper", pool=pool, n_trials=0, n_jobs=1).fit(FRAME)
     model.save(tmp_path / "model")
     with pytest.raises(ml.InputError, match=r"'fixed'.*'value': 100.0.*members="):
