@@ -26,7 +26,7 @@ from metalearn.pool.members import resolve_pool
 from metalearn.runner.runner import Runner
 from metalearn.runner.work import Work
 from training.corpus import OTHER_HORIZONS, balanced, by_cohort
-from training.models import SETTINGS, judged_holdouts, prior_margins
+from training.models import SETTINGS, earlier_holdouts, judged_holdouts, prior_margins
 
 
 def retrained(parts: list[Holdouts]) -> MetaModel:
@@ -58,8 +58,9 @@ def main() -> None:
     warnings.simplefilter("ignore", MetalearnWarning)
     runner = make_runner(None, RESULTS / "cache", None)
     parts, rows = judged_holdouts(DATA, runner), {}
+    earlier = list(earlier_holdouts(DATA, runner).values())
     for name in OTHER_HORIZONS:
-        model = retrained([part for other, part in parts.items() if other != name])
+        model = retrained([part for other, part in parts.items() if other != name] + earlier)
         by_series = errors(load_split(name), model, runner)
         by_series.to_parquet(RESULTS / f"{name}.left-out.parquet")
         rows[name] = by_series.mean()

@@ -57,7 +57,8 @@ def main() -> None:
         for label, rows in [("all", frame), *frame.groupby("season")]:
             rest = rows[~rows["overlaps"]]
             print(
-                f"{name}, season {label or '1 (other)'}: {rows['overlaps'].sum()} of {len(rows)} overlap; "
+                f"{name}, season {label or '1 (other)'}: "
+                f"{rows['overlaps'].sum()} of {len(rows)} overlap; "
                 f"sMAPE {rows['sMAPE'].mean():.2f}, without them {rest['sMAPE'].mean():.2f}; "
                 f"MASE {rows['MASE'].mean():.3f}, without them {rest['MASE'].mean():.3f}"
             )

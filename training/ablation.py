@@ -27,14 +27,13 @@ from training.corpus import balanced, by_cohort
 from training.data import DATA_FOLDER
 from training.models import (
     CACHE,
+    MOST_ROUNDS,
     SETTINGS,
     default_design,
     judged_holdouts,
     networks,
     prior_margins,
 )
-
-ROUNDS = 60
 
 
 def steps(taught: Holdouts, scored: Holdouts) -> Iterator[tuple[str, Floats]]:
@@ -48,7 +47,7 @@ def steps(taught: Holdouts, scored: Holdouts) -> Iterator[tuple[str, Floats]]:
     def learned(start: Floats, loss: Loss, columns: int | None) -> Floats:
         problem = Problem(taught.inputs[:, :columns], np.tile(start, (len(taught), 1)), loss)
         inputs = np.ascontiguousarray(scored.inputs[:, :columns])
-        return start + added_margins((grown(problem, SETTINGS, ROUNDS),), inputs, pool.size)
+        return start + added_margins((grown(problem, SETTINGS, MOST_ROUNDS),), inputs, pool.size)
 
     expected, combined = (kind.of(taught, importance) for kind in (ExpectedError, CombinedError))
     yield "Mean of the paper's methods but NNETAR", only(POOLS["paper"])

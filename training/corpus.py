@@ -80,8 +80,9 @@ def by_cohort(holdouts: Holdouts) -> Holdouts:
     that the trees see is blurred.
     """
     column, inputs = FEATURE_NAMES.index("series_length"), holdouts.inputs.copy()
-    lengths = inputs[:, column].astype(int)
+    lengths = pd.Series(inputs[:, column]).groupby(holdouts.ids).transform("max")
     large = np.bincount(holdouts.strata)[holdouts.strata] > _LARGE_SET
-    cohorts = np.array([f"{s}/{n}" for s, n in zip(holdouts.strata, lengths, strict=True)])
+    sets = (each.partition("/")[0] for each in holdouts.ids)
+    cohorts = np.array([f"{name}/{n:.0f}" for name, n in zip(sets, lengths, strict=True)])
     inputs[:, column] *= np.random.default_rng(0).lognormal(0, 0.25, len(holdouts))
     return replace(holdouts, ids=np.where(large, cohorts, holdouts.ids), inputs=inputs)

@@ -8,7 +8,6 @@ their place: the same recipe, trained on the holdouts too.
 
 import argparse
 import logging
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +19,7 @@ from metalearn.estimators.fforma import FFORMA
 from metalearn.learner.design import Design
 from metalearn.learner.holdouts import Holdouts
 from metalearn.learner.presets import PRESETS
+from metalearn.learner.tails import Tails
 from metalearn.learner.trees import constant_booster
 from metalearn.pool.members import resolve_pool
 from metalearn.pool.network import Network
@@ -31,9 +31,11 @@ from training.data import DATA_FOLDER, HORIZONS
 ROOT = Path(__file__).parents[1]
 CACHE = ROOT / "benchmarks" / "results" / "cache"
 
-# Where the trees start from. With equal weights to start from, they learn the quirks of M4.
+# Chosen by training on the earlier holdouts and scoring on the later (`training.forward`): the
+# weights that the trees start from, their rounds, and where trees made the intervals worse.
+MOST_ROUNDS, TREELESS_SEASONS = 30, (1, 52)
 PRIOR = {
-    "network": 0.6,
+    "network": 1.6,
     **dict.fromkeys(("arima", "tbats", "ces", "dotm", "sparse_ar", "intermittent"), 0.05),
     **dict.fromkeys(("ets", "theta", "damped"), 0.04),
     **{"rw_drift": 0.02, "stlm_ar": 0.01, "snaive": 0.01, "naive": 0.005, "naive2": 0.005},
@@ -62,12 +64,15 @@ def prior_margins() -> np.ndarray:
     return np.log([PRIOR[name] for name in PRESETS["default"].pool])
 
 
-def default_model(parts: dict[str, Holdouts], folder: Path, jobs: int) -> MetaModel:
-    design, holdouts = default_design(networks("final", folder)), balanced(list(parts.values()))
+def default_model(parts: list[Holdouts], folder: Path, jobs: int) -> MetaModel:
+    design, holdouts = default_design(networks("final", folder)), by_cohort(balanced(parts))
     prior = constant_booster(prior_margins(), len(design.input_names))
-    effort = Effort(jobs=jobs, checked_series=len(holdouts), settings=SETTINGS)
-    model = train(replace(untrained(design), boosters=(prior,)), by_cohort(holdouts), effort)
-    model.trainings[-1]["data"] = list(parts)
+    start = MetaModel(design, Tails(treeless=TREELESS_SEASONS), (prior,))
+    effort = Effort(
+        jobs=jobs, checked_series=len(holdouts), most_rounds=MOST_ROUNDS, settings=SETTINGS
+    )
+    model = train(start, holdouts, effort)
+    model.trainings[-1]["data"] = list(SETS)
     return model
 
 
@@ -98,7 +103,10 @@ def main() -> None:
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     runner = make_runner(options.jobs, CACHE, None)
     if options.only != "paper":
-        model = default_model(judged_holdouts(options.data, runner), options.data, runner.jobs)
+        both = judged_holdouts(options.data, runner), earlier_holdouts(options.data, runner)
+        model = default_model(
+            [part for each in both for part in each.values()], options.data, runner.jobs
+        )
         save(model, ROOT / "models" / "default.model")
     if options.only != "default":
         save(paper_model(options.data, runner), ROOT / "models" / "paper.model")

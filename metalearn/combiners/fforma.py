@@ -87,5 +87,6 @@ class MetaModel:
             by_point(self.design.reach(block.result)),
             self.design.network,
         )
-        distances = tails.unsized(radii).reshape(count, steps, 4)
+        seasons = np.repeat(block.panel.season_lengths, steps)
+        distances = tails.unsized(radii, seasons).reshape(count, steps, 4)
         return sized(distances, tails.margins(block.inputs)[:, None]).transpose(2, 0, 1)

@@ -26,11 +26,7 @@ def model_archive(model: MetaModel) -> Archive:
     model.design.store(archive)
     _store_boosters(archive, "weight_trees", model.boosters)
     if isinstance(model.intervals, Tails):
-        archive.arrays["tail_weights"] = model.intervals.weights
-        calibration = model.intervals.calibration
-        archive.manifest["calibrated_seasons"] = list(calibration)
-        archive.arrays["tail_calibration"] = np.array(list(calibration.values())).reshape(-1, 4)
-        _store_boosters(archive, "tail_trees", model.intervals.boosters)
+        _store_tails(archive, model.intervals)
     else:
         model.intervals.store(archive)
     if model.familiarity:
@@ -44,15 +40,9 @@ def restore_model(archive: Archive, supplied: Iterable[Any] = ()) -> MetaModel:
     design, manifest = Design.restore(archive, supplied), archive.manifest
     require(manifest["inputs"] == design.input_names, "its features are not ours")
     inputs = len(design.input_names)
-    intervals: Tails | RadiusWeights
-    if design.extended:
-        boosters = _restore_boosters(archive, "tail_trees", inputs, 4)
-        seasons = [int(season) for season in manifest["calibrated_seasons"]]
-        margins = _finite(archive, "tail_calibration", (len(seasons), 4))
-        calibration = dict(zip(seasons, margins, strict=True))
-        intervals = Tails(_finite(archive, "tail_weights", (4, 4)), boosters, calibration)
-    else:
-        intervals = RadiusWeights.restore(archive)
+    intervals = (
+        _restore_tails(archive, inputs) if design.extended else RadiusWeights.restore(archive)
+    )
     familiarity = None
     if manifest["has_ranges"]:
         familiarity = Familiarity(_finite(archive, "ranges", (2, len(FEATURE_NAMES))))
@@ -66,6 +56,31 @@ def shipped_model(preset: str) -> MetaModel:
     path = shipped_path(preset)
     with damage_reported(path):
         return restore_model(read_archive(path))
+
+
+def _store_tails(archive: Archive, tails: Tails) -> None:
+    archive.arrays["tail_weights"] = tails.weights
+    archive.manifest["treeless_seasons"] = list(tails.treeless)
+    _store_boosters(archive, "tail_trees", tails.boosters)
+    for name, by_season in (
+        ("calibration", tails.calibration),
+        ("season_weights", tails.season_weights),
+    ):
+        archive.manifest[name] = list(by_season)
+        archive.put(name, {str(season): values for season, values in by_season.items()})
+
+
+def _restore_tails(archive: Archive, inputs: int) -> Tails:
+    def by_season(name: str, shape: tuple[int, ...]) -> dict[int, Floats]:
+        return {int(m): _finite(archive, f"{name}/{m}", shape) for m in archive.manifest[name]}
+
+    return Tails(
+        _finite(archive, "tail_weights", (4, 4)),
+        _restore_boosters(archive, "tail_trees", inputs, 4),
+        by_season("calibration", (4,)),
+        by_season("season_weights", (4, 4)),
+        tuple(map(int, archive.manifest["treeless_seasons"])),
+    )
 
 
 def _store_boosters(archive: Archive, name: str, boosters: Sequence[xgboost.Booster]) -> None:

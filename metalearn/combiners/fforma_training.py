@@ -16,7 +16,7 @@ from metalearn.learner.radii import RadiusWeights
 from metalearn.learner.tails import TailError, Tails, sized, tail_radii
 from metalearn.learner.trees import Problem, Settings
 from metalearn.learner.tuning import tune
-from metalearn.learner.validation import Folds, learn
+from metalearn.learner.validation import MAX_ROUNDS, Folds, learn
 from metalearn.runner.cache import Cache
 from metalearn.version import __version__
 
@@ -34,6 +34,7 @@ class Effort:
     cache: Cache | None = None
     # Cross-validation keeps to this many series, which bounds its time and memory.
     checked_series: int = 25_000
+    most_rounds: int = MAX_ROUNDS
     settings: Settings | None = None  # For the weights' trees, in place of the preset's.
 
 
@@ -45,7 +46,7 @@ def train(start: MetaModel, holdouts: Holdouts, effort: Effort, seed: int = 0) -
     """Add to `start` what the holdouts show. It may be untrained, or a model to adapt."""
     design = start.design
     groups = np.unique(holdouts.ids, return_inverse=True)[1]
-    folds = Folds(groups, preset_named(design.preset).folds, seed, effort.jobs)
+    folds = Folds(groups, preset_named(design.preset).folds, seed, effort.jobs, effort.most_rounds)
     loss = (CombinedError if design.extended else ExpectedError).of
     base = start.margins(holdouts.inputs)
     problem = Problem(holdouts.inputs, base, loss(holdouts, capped_importance(holdouts)))
@@ -92,12 +93,20 @@ def _intervals(
         holdouts.reach,
     )
     radii = tail_radii(weights[holdouts.rows], *by_point, design.network)
-    tails = start.intervals if start.trainings else Tails.fit(radii, misses, len(holdouts))
-    loss = TailError.of(holdouts, tails.unsized(radii), misses)
+    tails = start.intervals
+    if not start.trainings:
+        tails = replace(Tails.fit(holdouts, radii, misses), treeless=tails.treeless)
+    silent = np.isin(holdouts.season_lengths, () if tails.boosters else tails.treeless)
+    loss = TailError.of(
+        holdouts, tails.unsized(radii, holdouts.season_lengths[holdouts.rows]), misses
+    )
     problem = Problem(holdouts.inputs, tails.margins(holdouts.inputs), loss)
-    everything: Bools = np.ones(len(holdouts), dtype=bool)
-    booster, validated = learn(problem, folds, TAIL_SETTINGS, everything, "Sizing the intervals")
-    distances = sized(loss.distances, validated.margins[holdouts.rows])
+    everything: Bools = np.ones((~silent).sum(), dtype=bool)
+    heard = problem.take(~silent), folds.take(~silent)
+    booster, validated = learn(*heard, TAIL_SETTINGS, everything, "Sizing the intervals")
+    margins = problem.base.copy()
+    margins[~silent] = validated.margins
+    distances = sized(loss.distances, margins[holdouts.rows])
     return replace(tails, boosters=(*tails.boosters, booster)).calibrated(
         holdouts, distances, misses
     )

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 import xgboost
 
-from metalearn.arrays import Bools, Floats
+from metalearn.arrays import Bools, Floats, Ints
 from metalearn.features.names import FEATURE_NAMES
 from metalearn.learner.holdouts import Holdouts, Singles
 from metalearn.learner.quantile_regression import quantile_weights, shrunk
@@ -21,7 +21,8 @@ from metalearn.numerics.quantiles import TAIL_Z
 
 SIDES = np.array([-1.0, -1.0, 1.0, 1.0])
 _COVERED = np.array([0.975, 0.9, 0.9, 0.975])
-_PRIOR = np.array([0.25, 0.25, 0.5, 0.5])
+_PRIOR = np.tile([0.25, 0.25, 0.5, 0.5], (4, 1))
+_NETWORKS_OWN = np.tile([0.0, 1.0, 0.0, 0.0], (4, 1))
 _SEASON = FEATURE_NAMES.index("seasonal_period")
 _GREATEST_MARGIN = 3.0
 _GREATEST_PULL = 20.0
@@ -46,23 +47,43 @@ def tail_radii(
     return np.stack((own, shifted, normal, disagreement), axis=2)
 
 
+def _fitted_weights(radii: Floats, misses: Floats, series: int, prior: Floats) -> Floats:
+    fitted = [
+        quantile_weights(radii[:, tail], -SIDES[tail] * misses, _COVERED[tail], prior[tail])
+        for tail in range(4)
+    ]
+    return shrunk(np.array(fitted), prior, series, 100)
+
+
 @dataclass(frozen=True)
 class Tails:
-    weights: Floats = field(default_factory=lambda: np.tile(_PRIOR, (4, 1)))  # Tail by radius.
+    weights: Floats = field(default_factory=_PRIOR.copy)  # Tail by radius.
     boosters: tuple[xgboost.Booster, ...] = ()
-    calibration: Mapping[int, Floats] = field(default_factory=dict)  # Margins, by season length.
+    # By season length: margins to add, and weights in place of the general ones.
+    calibration: Mapping[int, Floats] = field(default_factory=dict)
+    season_weights: Mapping[int, Floats] = field(default_factory=dict)
+    treeless: tuple[int, ...] = ()  # Season lengths on which the first booster has no say.
 
     @classmethod
-    def fit(cls, radii: Floats, misses: Floats, series: int) -> Self:
-        """The weights alone, from out-of-fold misses."""
-        fitted = [
-            quantile_weights(radii[:, tail], -SIDES[tail] * misses, _COVERED[tail], _PRIOR)
-            for tail in range(4)
-        ]
-        return cls(shrunk(np.array(fitted), _PRIOR, series, 100))
+    def fit(cls, holdouts: Holdouts, radii: Floats, misses: Floats) -> Self:
+        """The weights alone, from out-of-fold misses.
+
+        With networks they go only halfway from the networks' own quantiles, which have seen many
+        periods where the holdouts show one or two.
+        """
+        trust = 0.5 if holdouts.reach.size else 1.0
+        general, by_season = _fitted_weights(radii, misses, len(holdouts), _PRIOR), {}
+        seasons, counts = np.unique(holdouts.season_lengths, return_counts=True)
+        for season, count in zip(seasons.tolist(), counts, strict=True) if seasons.size > 1 else ():
+            here = (holdouts.season_lengths == season)[holdouts.rows]
+            own = _fitted_weights(radii[here], misses[here], count, general)
+            by_season[season] = trust * own + (1 - trust) * _NETWORKS_OWN
+        return cls(trust * general + (1 - trust) * _NETWORKS_OWN, season_weights=by_season)
 
     def margins(self, inputs: Singles) -> Floats:
-        margins = added_margins(self.boosters, inputs, 4)
+        margins = added_margins(self.boosters[:1], inputs, 4)
+        margins[np.isin(inputs[:, _SEASON], self.treeless)] = 0.0
+        margins += added_margins(self.boosters[1:], inputs, 4)
         for season, added in self.calibration.items():
             margins[inputs[:, _SEASON] == season] += added
         return margins
@@ -83,9 +104,12 @@ class Tails:
                 calibration[int(season)] = shrunk(earlier + margins, earlier, count, 50)
         return replace(self, calibration=calibration)
 
-    def unsized(self, radii: Floats) -> Floats:
-        """Point by tail: the distances before the trees have their say."""
-        return (radii * self.weights).sum(axis=2)
+    def unsized(self, radii: Floats, seasons: Ints) -> Floats:
+        """Point by tail: the distances before the margins, given each point's season length."""
+        distances = (radii * self.weights).sum(axis=2)
+        for season, weights in self.season_weights.items():
+            distances[seasons == season] = (radii[seasons == season] * weights).sum(axis=2)
+        return distances
 
 
 def sized(distances: Floats, margins: Floats) -> Floats:

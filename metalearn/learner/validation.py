@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +37,7 @@ class Folds:
     count: int
     seed: int = 0
     jobs: int = 1
+    most_rounds: int = MAX_ROUNDS
 
     def masks(self) -> list[Bools]:
         """The training rows of each fold; none if there is only one series."""
@@ -53,7 +54,7 @@ class Folds:
         return np.isin(self.groups, series[:most])
 
     def take(self, rows: Bools) -> "Folds":
-        return Folds(self.groups[rows], self.count, self.seed, self.jobs)
+        return replace(self, groups=self.groups[rows])
 
 
 def cross_validate(
@@ -71,7 +72,7 @@ def cross_validate(
     before = problem.loss.scores(problem.base)
     peak, peak_round = -np.inf, 0
     with ThreadPoolExecutor(folds.jobs) as threads:
-        for rounds in range(1, MAX_ROUNDS + 1):
+        for rounds in range(1, folds.most_rounds + 1):
             margins = problem.base.copy()
             for mask, added in zip(masks, threads.map(_grown, boosters), strict=True):
                 margins[~mask] += added
@@ -99,7 +100,7 @@ def learn(
     problem: Problem, folds: Folds, settings: Settings, checked: Bools, label: str
 ) -> tuple[xgboost.Booster, Validated]:
     """Cross-validate on the `checked` rows, then grow that many rounds on all rows."""
-    with progress(label, MAX_ROUNDS) as advance:
+    with progress(label, folds.most_rounds) as advance:
         sample = problem.take(checked), folds.take(checked)
         validated = cross_validate(*sample, settings, lambda *_: advance(1))
     if not validated.rounds:

@@ -45,7 +45,7 @@ class Cache:
 
 
 class FolderCache(Cache):
-    """A file of checksummed entries for each series, so that runs may share the folder or be killed.
+    """A file of checksummed entries for each series, so runs may share the folder or be killed.
 
     If two runs write one series at the same instant, an entry may be lost, and is computed again.
     """
