@@ -2,8 +2,8 @@
 
     python -m benchmarks.overlap
 
-A series overlaps if its test window, from its last known point on, occurs at any scale in the
-training part of an M4 series. The shipped model may then have seen that window.
+A series overlaps if the 12 changes that end its test window correlate at 0.999 or more with 12
+consecutive changes in the training part of an M4 series. The shipped model may then have seen it.
 """
 
 import warnings
@@ -21,31 +21,28 @@ from metalearn.evaluation.scores import Scorer
 from training.data import HORIZONS, training_parts
 
 SETS = ("m1", "m3", "tourism")
-_KEY = 4  # Growth rates by which candidates are found: as many as the shortest window has.
-_TOLERANCE = 1e-3  # Allows for values that were rescaled and then rounded.
-_BREAK = 99.0
+_CHANGES = 12
+_DISTANCE = (2 * (1 - 0.999)) ** 0.5
 
 
-def growth(y: Floats) -> Floats:
-    return np.diff(np.log(np.maximum(y, 1e-9)))
+def shapes(y: Floats) -> Floats:
+    """Each run of changes, centred and of length 1, so that distance stands for correlation."""
+    runs = sliding_window_view(np.diff(y), _CHANGES)
+    runs = runs - runs.mean(axis=1, keepdims=True)
+    return runs / (np.linalg.norm(runs, axis=1, keepdims=True) + 1e-300)
 
 
-def overlapping(split: Split, rates: Floats, tree: KDTree) -> Bools:
-    found = []
-    for series, actual in zip(split.history, split.actual, strict=True):
-        window = growth(np.append(series.values[-1], actual[: series.horizon]))
-        tolerance = min(_TOLERANCE, 0.02 * window.std())
-        starts = tree.query_ball_point(window[:_KEY], tolerance, p=np.inf)
-        pieces = (rates[start : start + window.size] for start in starts)
-        found.append(any(np.abs(piece - window).max() < tolerance for piece in pieces))
-    return np.array(found)
+def overlapping(split: Split, tree: KDTree) -> Bools:
+    pairs = zip(split.history, split.actual, strict=True)
+    wholes = (np.append(series.values, actual[: series.horizon]) for series, actual in pairs)
+    ends = [shapes(y)[-1] if y.size > _CHANGES else np.ones(_CHANGES) for y in wholes]
+    return np.isfinite(tree.query(ends, distance_upper_bound=_DISTANCE)[0])
 
 
 def main() -> None:
     warnings.simplefilter("ignore", MetalearnWarning)
-    parts = [y for name in HORIZONS for y in training_parts(name, DATA).values()]
-    rates = np.concatenate([*(np.append(growth(y), _BREAK) for y in parts), np.full(99, _BREAK)])
-    tree = KDTree(sliding_window_view(rates, _KEY), balanced_tree=False)
+    parts = (y for name in HORIZONS for y in training_parts(name, DATA).values())
+    tree = KDTree(np.vstack([shapes(y) for y in parts if y.size > _CHANGES]), balanced_tree=False)
     for name in SETS:
         split = load_split(name)
         scorer = Scorer.of(split.history, split.actual)
@@ -53,7 +50,7 @@ def main() -> None:
         frame = pd.DataFrame(errors)[["sMAPE", "MASE"]].assign(season=split.history.season_lengths)
         if name == "m3":
             frame["season"] *= split.history.horizons + split.history.season_lengths != 9
-        frame["overlaps"] = overlapping(split, rates, tree)
+        frame["overlaps"] = overlapping(split, tree)
         for label, rows in [("all", frame), *frame.groupby("season")]:
             rest = rows[~rows["overlaps"]]
             print(

@@ -12,7 +12,7 @@ import numpy as np
 from metalearn.arrays import Floats, Ints
 from metalearn.numerics.jit import kernel
 from metalearn.numerics.least_squares import advance, begin, deviance
-from metalearn.numerics.smoothing import MULTIPLICATIVE, _to_residuals
+from metalearn.numerics.smoothing import MULTIPLICATIVE, to_residuals
 
 
 @kernel
@@ -57,7 +57,7 @@ def fit_long(
         for i in range(free.size):
             x[free[i]] = search.trial[i]
         run_long(y, y.size, x, form, seasons, search.residuals)
-        _to_residuals(y, search.residuals, form[0] == MULTIPLICATIVE)
+        to_residuals(y, search.residuals, form[0] == MULTIPLICATIVE)
         going = advance(search)
     for i in range(free.size):
         x[free[i]] = start[i]

@@ -67,7 +67,7 @@ def smooth(y: Floats, x: Floats, form: Ints, seasons: Floats, out: Floats) -> tu
 
 
 @kernel
-def _to_residuals(y: Floats, fitted: Floats, relative: bool) -> None:
+def to_residuals(y: Floats, fitted: Floats, relative: bool) -> None:
     """Turn forecasts into residuals whose n log(sum of squares) is the deviance.
 
     Relative errors are scaled by the geometric mean of the forecasts, the Jacobian's share.
@@ -101,6 +101,6 @@ def fit_smoothing(y: Floats, x: Floats, form: Ints, target: float) -> float:
     trial, residuals = search.trial, search.residuals
     while True:
         smooth(y, trial, form, seasons, residuals)
-        _to_residuals(y, residuals, form[0] == MULTIPLICATIVE)
+        to_residuals(y, residuals, form[0] == MULTIPLICATIVE)
         if not advance(search):
             return deviance(search)
