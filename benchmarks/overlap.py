@@ -2,7 +2,7 @@
 
     python -m benchmarks.overlap
 
-A series overlaps if the 12 changes that end its test window correlate at 0.999 or more with 12
+A series overlaps if the 12 changes that end its test window correlate closely with 12
 consecutive changes in the training part of an M4 series. The shipped model may then have seen it.
 """
 
@@ -15,14 +15,15 @@ from scipy.spatial import KDTree
 
 from benchmarks.accuracy import evaluate
 from benchmarks.sets import DATA, RESULTS, Split, load_split
-from metalearn.arrays import Bools, Floats
+from metalearn.arrays import Floats
 from metalearn.errors import MetalearnWarning
 from metalearn.evaluation.scores import Scorer
 from training.data import HORIZONS, training_parts
 
 SETS = ("m1", "m3", "tourism")
 _CHANGES = 12
-_DISTANCE = (2 * (1 - 0.999)) ** 0.5
+# The looser bound also catches unrelated series that share a strong season.
+_CORRELATIONS = (0.999, 0.99)
 
 
 def shapes(y: Floats) -> Floats:
@@ -32,11 +33,13 @@ def shapes(y: Floats) -> Floats:
     return runs / (np.linalg.norm(runs, axis=1, keepdims=True) + 1e-300)
 
 
-def overlapping(split: Split, tree: KDTree) -> Bools:
+def closest(split: Split, tree: KDTree) -> Floats:
+    """Each series' highest correlation, where that reaches the looser bound."""
     pairs = zip(split.history, split.actual, strict=True)
     wholes = (np.append(series.values, actual[: series.horizon]) for series, actual in pairs)
     ends = [shapes(y)[-1] if y.size > _CHANGES else np.ones(_CHANGES) for y in wholes]
-    return np.isfinite(tree.query(ends, distance_upper_bound=_DISTANCE)[0])
+    reach = (2 * (1 - min(_CORRELATIONS))) ** 0.5
+    return 1 - tree.query(ends, distance_upper_bound=reach)[0] ** 2 / 2
 
 
 def main() -> None:
@@ -50,15 +53,14 @@ def main() -> None:
         frame = pd.DataFrame(errors)[["sMAPE", "MASE"]].assign(season=split.history.season_lengths)
         if name == "m3":
             frame["season"] *= split.history.horizons + split.history.season_lengths != 9
-        frame["overlaps"] = overlapping(split, tree)
+        frame["closest"] = closest(split, tree)
         for label, rows in [("all", frame), *frame.groupby("season")]:
-            rest = rows[~rows["overlaps"]]
-            print(
-                f"{name}, season {label or '1 (other)'}: "
-                f"{rows['overlaps'].sum()} of {len(rows)} overlap; "
-                f"sMAPE {rows['sMAPE'].mean():.2f}, without them {rest['sMAPE'].mean():.2f}; "
-                f"MASE {rows['MASE'].mean():.3f}, without them {rest['MASE'].mean():.3f}"
-            )
+            for bound in (np.inf, *_CORRELATIONS):
+                kept = rows[rows["closest"] < bound]
+                print(
+                    f"{name}, season {label or '1 (other)'}, {len(kept)} series under {bound}: "
+                    f"sMAPE {kept['sMAPE'].mean():.2f}, MASE {kept['MASE'].mean():.3f}"
+                )
 
 
 if __name__ == "__main__":

@@ -1,18 +1,13 @@
 """What every system shares: frames in, a panel to the combiner, frames out."""
 
-import copy
-import inspect
-import reprlib
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
-from sklearn.base import BaseEstimator
-from sklearn.exceptions import NotFittedError
-
 from metalearn.combiners.prediction import Prediction
 from metalearn.errors import InputError
 from metalearn.estimators.arguments import Folder, Level, checked_levels, checked_seed, make_runner
+from metalearn.estimators.parameters import HasParameters, not_fitted
 from metalearn.io.arguments import PerSeries, horizons_of, season_lengths_of
 from metalearn.io.frames import Layout, to_panel
 from metalearn.isolation import caller_state_kept
@@ -20,7 +15,7 @@ from metalearn.panel import Fill, Panel
 from metalearn.runner.runner import Runner
 
 
-class Forecaster(BaseEstimator):
+class Forecaster(HasParameters):
     """A subclass implements `_forecast`, and `_fit` if it learns across series.
 
     Its constructor names its own arguments, and passes on as `**core` these, which all share.
@@ -69,27 +64,6 @@ class Forecaster(BaseEstimator):
         self.id_col = id_col
         self.time_col = time_col
         self.target_col = target_col
-
-    @classmethod
-    def _get_param_names(cls) -> list[str]:
-        """scikit-learn reads the last signature alone, which would miss what `**core` passes on."""
-        systems = (kind for kind in cls.__mro__ if issubclass(kind, Forecaster))
-        return sorted({name for kind in systems for name in _defaults(kind)})
-
-    def __sklearn_clone__(self) -> Self:
-        """A Dask client is a connection, to be shared and not copied."""
-        settings = self.get_params(deep=False) | {"client": None}
-        return type(self)(**copy.deepcopy(settings) | {"client": self.client})
-
-    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
-        """The settings that differ from their defaults."""
-        defaults = _defaults(Forecaster) | _defaults(type(self))
-        shown = {name: reprlib.repr(getattr(self, name)) for name in defaults}
-        changed = (f"{k}={text}" for k, text in shown.items() if text != reprlib.repr(defaults[k]))
-        return f"{type(self).__name__}({', '.join(changed)})"[:N_CHAR_MAX]
-
-    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
-        return {"text/plain": repr(self)}
 
     @property
     def name(self) -> str:
@@ -176,17 +150,10 @@ class Forecaster(BaseEstimator):
         self, h: PerSeries | None, season_length: PerSeries | None
     ) -> tuple[Panel, Layout]:
         if not hasattr(self, "history_"):
-            raise NotFittedError(
-                f"This {self.name} holds no series. Pass a frame, or fit it first."
-            )
+            raise not_fitted(f"This {self.name} holds no series. Pass a frame, or fit it first.")
         panel, layout = self.history_
         if h is not None:
             panel = replace(panel, horizons=horizons_of(h, panel.ids))
         if season_length is not None:
             panel = replace(panel, season_lengths=season_lengths_of(season_length, panel.ids))
         return panel, layout
-
-
-def _defaults(kind: type) -> dict[str, Any]:
-    parameters = inspect.signature(kind).parameters.values()
-    return {each.name: each.default for each in parameters if each.kind != each.VAR_KEYWORD}

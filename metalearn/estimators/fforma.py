@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.exceptions import NotFittedError
 
 from metalearn.archive import Archive
 from metalearn.arrays import Floats
@@ -19,6 +18,7 @@ from metalearn.errors import InputError, note
 from metalearn.estimators.arguments import Level, checked_count, checked_levels
 from metalearn.estimators.base import Forecaster
 from metalearn.estimators.details import details_frame
+from metalearn.estimators.parameters import not_fitted
 from metalearn.estimators.stored_settings import settings_from, settings_record
 from metalearn.estimators.training_set import TrainingSet
 from metalearn.io.arguments import PerSeries
@@ -216,7 +216,7 @@ class FFORMA(Forecaster):
 
     def _trained(self) -> MetaModel:
         if not hasattr(self, "model_"):
-            raise NotFittedError(
+            raise not_fitted(
                 "This FFORMA is not trained. Call fit, or start from FFORMA.pretrained()."
             )
         return self.model_

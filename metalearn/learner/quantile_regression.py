@@ -1,7 +1,6 @@
 """Quantile regression through the origin with weights that cannot be negative."""
 
 import numpy as np
-from scipy.optimize import linprog
 
 from metalearn.arrays import Floats
 
@@ -16,6 +15,8 @@ def quantile_weights(radii: Floats, targets: Floats, tau: float, prior: Floats) 
     for each weight. The primal, which scikit-learn solves, has one for each point, and takes
     seconds where this takes hundredths.
     """
+    from scipy.optimize import linprog  # Scoring has no need of this slow import.
+
     sizes = radii.sum(axis=1)
     kept = np.flatnonzero(sizes > 1e-9)
     if kept.size == 0:
