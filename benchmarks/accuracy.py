@@ -11,7 +11,6 @@ benchmarks/results/, beside a cache from which a stopped run resumes.
 import argparse
 import json
 import logging
-import time
 import warnings
 from pathlib import Path
 from typing import Any
@@ -21,31 +20,43 @@ import pandas as pd
 from benchmarks.sets import NAMES, RESULTS, Split, load_split
 from metalearn.api import load
 from metalearn.errors import MetalearnWarning
+from metalearn.estimators.base import Forecaster
 from metalearn.estimators.fforma import FFORMA
 from metalearn.estimators.table import make_forecaster
 from metalearn.evaluation.comparison import compare_with_members
 from metalearn.evaluation.scores import Errors, Scorer, means
+from metalearn.runner.tally import tallied
 
 LEVELS = (80.0, 95.0)
 
 
-def evaluate(split: Split, method: str, scorer: Scorer, **settings: Any) -> dict[str, Errors]:
-    """The method's errors first; for FFORMA, then those of its members and of their mean."""
-    history = split.history
+def forecaster_named(method: str, **settings: Any) -> Forecaster:
     if method == "default":
-        model = FFORMA.pretrained(**settings)
-    elif method in ("paper", "adapted"):
-        model = FFORMA(preset="paper" if method == "paper" else "default", **settings)
-        model.fit_panel(history, model.runner())
-    elif method.endswith(".model"):
-        model = load(method).set_params(**settings)
-    else:
-        system = make_forecaster(method, **settings)
-        system.fit_panel(history, system.runner())
-        return {
-            method: scorer.errors(system.forecast_panel(history, system.runner(), LEVELS), LEVELS)
-        }
-    return compare_with_members(model.model_, history, scorer, model.runner(), LEVELS)
+        return FFORMA.pretrained(**settings)
+    if method in ("paper", "adapted"):
+        return FFORMA(preset="paper" if method == "paper" else "default", **settings)
+    if method.endswith(".model"):
+        return load(method).set_params(**settings)
+    return make_forecaster(method, **settings)
+
+
+def evaluate(
+    split: Split, method: str, scorer: Scorer, **settings: Any
+) -> tuple[dict[str, Errors], float]:
+    """The method's errors, then for FFORMA its members' and their mean's; and its CPU seconds.
+
+    Work found in the cache counts at what it first cost.
+    """
+    history, system = split.history, forecaster_named(method, **settings)
+    with tallied(system.runner()) as runner:
+        started = runner.tally.clock()
+        if not hasattr(system, "model_"):
+            system.fit_panel(history, runner)
+        if isinstance(system, FFORMA):
+            errors = compare_with_members(system.model_, history, scorer, runner, LEVELS)
+        else:
+            errors = {method: scorer.errors(system.forecast_panel(history, runner, LEVELS), LEVELS)}
+        return errors, runner.tally.clock() - started
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -73,16 +84,15 @@ def main() -> None:
         scorer = Scorer.of(split.scored_history, split.actual)
         label = name + "-holdout" * options.holdout + f"-{options.sample}" * bool(options.sample)
         for method in options.method:
-            started = time.perf_counter()
-            results = evaluate(split, method, scorer, **settings)
-            seconds, short = time.perf_counter() - started, Path(method).stem
+            results, seconds = evaluate(split, method, scorer, **settings)
+            cost, short = 1000 * seconds / len(split.history), Path(method).stem
             for number, (member, errors) in enumerate(results.items()):
                 row = f"{short}.{member}" if number else short
                 frame = pd.DataFrame({"unique_id": split.history.ids, **errors})
                 frame.to_parquet(RESULTS / f"{label}.{row}.parquet")
                 figures = "  ".join(f"{key} {value:.3f}" for key, value in means(errors).items())
                 if not number or options.members:
-                    print(f"{label}  {row}  {figures}  {seconds:.0f} s", flush=True)
+                    print(f"{label}  {row}  {figures}  {cost:.1f} ms", flush=True)
 
 
 if __name__ == "__main__":

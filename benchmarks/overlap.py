@@ -49,7 +49,7 @@ def main() -> None:
     for name in SETS:
         split = load_split(name)
         scorer = Scorer.of(split.history, split.actual)
-        errors = evaluate(split, "default", scorer, cache_dir=RESULTS / "cache")["FFORMA"]
+        errors = evaluate(split, "default", scorer, cache_dir=RESULTS / "cache")[0]["FFORMA"]
         frame = pd.DataFrame(errors)[["sMAPE", "MASE"]].assign(season=split.history.season_lengths)
         if name == "m3":
             frame["season"] *= split.history.horizons + split.history.season_lengths != 9

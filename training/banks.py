@@ -11,7 +11,7 @@ from metalearn.pool.network import Network
 from training.corpus import EARLIER, SETS
 from training.data import HORIZONS, training_parts
 from training.networks.build import WORK_FOLDER, build_bank, load_bank
-from training.networks.recipe import RECIPES, Recipe
+from training.networks.recipe import HOLDOUT_SEEDS, RECIPES, Recipe
 
 
 def networks(bank: str, folder: Path) -> Network:
@@ -37,7 +37,9 @@ def networks(bank: str, folder: Path) -> Network:
 def _recipes(bank: str) -> list[Recipe]:
     """The banks that do not ship make do with fewer seeds."""
     if bank != "earlier":
-        return [each._replace(seeds=2) if bank == "holdout" else each for each in RECIPES]
+        return [
+            each._replace(seeds=HOLDOUT_SEEDS) if bank == "holdout" else each for each in RECIPES
+        ]
     seasons = {SETS[name][0] for name in EARLIER}
     used = [each._replace(seeds=1) for each in RECIPES if each.layout.season in seasons]
     # A bank must have a general network, though nothing asks this one for a forecast.

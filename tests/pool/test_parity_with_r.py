@@ -1,45 +1,15 @@
 """The nine methods against R's forecast package, on the series of r_pool.jsonl."""
 
-from functools import cache
-from pathlib import Path
-
 import numpy as np
 import pytest
 
-from metalearn.metrics import mase, mase_scale
-from metalearn.pool.history import History
-from metalearn.pool.members import Method
 from metalearn.pool.table import POOLS
-from metalearn.pool.task import Task
-from tests.support.reference import reference_records, reference_series
-from tests.support.shared import SHARED
-
-RECORDS = [
-    record
-    for record in reference_records(Path(__file__).with_name("r_pool.jsonl"))
-    if record["set"] != "m4" or (SHARED / "data").exists()
-]
-
-
-@cache
-def compared(method):
-    """Ours, R's, the truth and the MASE scale, for each series that R forecast."""
-    rows = []
-    for record in RECORDS:
-        if method in record:
-            y, actual = reference_series(record)
-            m = record["season_length"]
-            ours = History(Task(y, m, record["h"])).run(Method(method)).forecast
-            rows.append((ours, record[method], actual, mase_scale(y, m)))
-    return rows
+from tests.support.r_pool import compared, mase_ratio, same_model_share
 
 
 @pytest.mark.parametrize("method", POOLS["paper"])
 def test_mean_mase_is_within_five_percent_of_rs(method):
-    rows = compared(method)
-    ours = np.mean([mase(actual, our.mean, scale) for our, _, actual, scale in rows])
-    theirs = np.mean([mase(actual, np.array(r["mean"]), scale) for _, r, actual, scale in rows])
-    assert ours <= 1.05 * theirs
+    assert mase_ratio(method) <= 1.05
 
 
 @pytest.mark.parametrize("method", ["rw_drift", "naive", "snaive"])
@@ -61,8 +31,4 @@ def test_theta_and_its_radius_are_within_one_percent():
 
 @pytest.mark.parametrize(("method", "share"), [("arima", 0.9), ("nnetar", 0.95), ("ets", 0.65)])
 def test_the_chosen_model_is_mostly_rs(method, share):
-    same = [
-        ours.model.split(" ")[0] == theirs["model"].split(" ")[0]
-        for ours, theirs, *_ in compared(method)
-    ]
-    assert np.mean(same) >= share
+    assert same_model_share(method) >= share
