@@ -81,7 +81,7 @@ def start() -> None:
             "forecast ten monthly series": [*score, "--level", "95"],
         }
         for label, command in commands.items():
-            print(f"{label}: {np.median([measure(command, fresh).wall for _ in range(3)]):.2f} s")
+            print(f"{label}: {np.median([measure(command, fresh).wall for _ in range(7)]):.2f} s")
 
 
 def cores() -> None:
