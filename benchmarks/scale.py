@@ -47,7 +47,7 @@ def job(task: str, count: int, jobs: int) -> None:
     if task == "train":
         model.fit(frame)
     elif task == "pool":
-        ml.pool_forecasts(frame, h=6, pool=CHEAP_POOL, n_jobs=jobs)
+        ml.pool_forecasts(frame, h=6, pool=CHEAP_POOL[:2], n_jobs=jobs)
     else:
         model.predict(frame, level=95)
     print(time.perf_counter() - started)

@@ -17,13 +17,9 @@ from metalearn.fingerprint import source_fingerprint
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# Full fastmath would remove the tests for NaN and infinity; these flags only let sums vectorise.
-_OPTIONS = {
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": {"contract", "reassoc", "nsz"},
-    "no_cfunc_wrapper": True,
-}
+# No fastmath, not even reordered sums. Each caller gets its own optimised copy of a kernel, and
+# which copy runs depends on the order of loading, so results would differ between processes.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: _Function) -> _Function:
