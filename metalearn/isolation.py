@@ -29,6 +29,7 @@ def caller_state_kept() -> Iterator[None]:
         if warnings.filters != filters:
             warnings.resetwarnings()
             warnings.filters.extend(filters)  # type: ignore[attr-defined]
-        for name in os.environ.keys() - environment.keys():
+        now = dict(os.environ)
+        for name in now.keys() - environment.keys():
             del os.environ[name]
-        os.environ.update({k: v for k, v in environment.items() if os.environ.get(k) != v})
+        os.environ.update(environment.items() - now.items())

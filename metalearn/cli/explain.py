@@ -7,6 +7,7 @@ import typer
 
 from metalearn.cli import options
 from metalearn.cli.options import given, option
+from metalearn.cli.startup import import_xgboost_alone
 from metalearn.cli.terminal import harmless, say
 from metalearn.errors import InputError
 
@@ -56,6 +57,7 @@ def explain(
 
     Example: metalearn explain sales.xlsx --horizon 12 --report sales.html
     """
+    import_xgboost_alone()
     from metalearn.cli.inputs import open_model
     from metalearn.estimators.fforma import FFORMA
     from metalearn.io.writing import write_frame

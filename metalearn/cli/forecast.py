@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from metalearn.cli import options
 from metalearn.cli.options import given, option
-from metalearn.cli.startup import import_xgboost_alone
 from metalearn.errors import InputError
 
 if TYPE_CHECKING:
@@ -51,7 +50,6 @@ def forecast(
 
     Example: metalearn forecast sales.xlsx --horizon 12 --level 95 -o forecasts.xlsx
     """
-    import_xgboost_alone()
     from metalearn.cli.inputs import cluster, read, task_of
     from metalearn.estimators.arguments import checked_levels
     from metalearn.io.writing import check_output, write_frame

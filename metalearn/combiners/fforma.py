@@ -6,17 +6,15 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-import xgboost
 
-from metalearn.arrays import Floats
+from metalearn.arrays import Floats, Singles
 from metalearn.combiners.prediction import Prediction, normal_quantiles, weighted_mean
 from metalearn.learner.design import RADIUS_METHODS, Design
 from metalearn.learner.familiarity import Familiarity
-from metalearn.learner.holdouts import Singles
 from metalearn.learner.losses import softmax
 from metalearn.learner.radii import RadiusWeights
 from metalearn.learner.tails import Tails, sized, tail_radii
-from metalearn.learner.trees import added_margins
+from metalearn.learner.trees import Booster, added_margins
 from metalearn.metrics import mase_scales
 from metalearn.panel import Panel
 from metalearn.runner.result import PoolResult
@@ -39,7 +37,7 @@ class MetaModel:
 
     design: Design
     intervals: RadiusWeights | Tails
-    boosters: tuple[xgboost.Booster, ...] = ()
+    boosters: tuple[Booster, ...] = ()
     familiarity: Familiarity | None = None
     # A record of each training that made the model, the first first.
     trainings: list[dict[str, Any]] = field(default_factory=list)

@@ -5,7 +5,6 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-import xgboost
 
 from metalearn.archive import Archive, damage_reported, read_archive, require
 from metalearn.arrays import Floats
@@ -15,7 +14,7 @@ from metalearn.learner.design import Design
 from metalearn.learner.familiarity import Familiarity
 from metalearn.learner.radii import RadiusWeights
 from metalearn.learner.tails import Tails
-from metalearn.learner.trees import from_bytes, to_bytes
+from metalearn.learner.trees import Booster, from_bytes, to_bytes
 from metalearn.shipped import shipped_path
 
 KIND = "model"
@@ -83,14 +82,14 @@ def _restore_tails(archive: Archive, inputs: int) -> Tails:
     )
 
 
-def _store_boosters(archive: Archive, name: str, boosters: Sequence[xgboost.Booster]) -> None:
+def _store_boosters(archive: Archive, name: str, boosters: Sequence[Booster]) -> None:
     archive.manifest[name] = len(boosters)
     archive.blobs |= {f"{name}/{i}.json": to_bytes(each) for i, each in enumerate(boosters)}
 
 
 def _restore_boosters(
     archive: Archive, name: str, inputs: int, outputs: int
-) -> tuple[xgboost.Booster, ...]:
+) -> tuple[Booster, ...]:
     blobs = (archive.blobs[f"{name}/{i}.json"] for i in range(archive.manifest[name]))
     return tuple(from_bytes(blob, inputs, outputs) for blob in blobs)
 

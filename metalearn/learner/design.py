@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from metalearn.archive import Archive
-from metalearn.arrays import Floats
+from metalearn.arrays import Floats, Singles
 from metalearn.features.names import FEATURE_NAMES, check_engine
 from metalearn.learner.presets import preset_named
 from metalearn.metrics import step_mean
@@ -72,7 +72,7 @@ class Design:
             return np.empty((count, 0, steps))
         return result.reach.get(self.network, np.full((count, 4, steps), np.nan))
 
-    def inputs(self, panel: Panel, result: PoolResult, scales: Floats) -> Any:
+    def inputs(self, panel: Panel, result: PoolResult, scales: Floats) -> Singles:
         """Series by `input_names`, in single precision as XGBoost reads them."""
         if not self.extended:
             return result.features.astype(np.float32)

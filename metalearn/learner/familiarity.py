@@ -6,10 +6,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from metalearn.arrays import Bools, Floats
+from metalearn.arrays import Bools, Floats, Singles
 from metalearn.errors import name_some, note
 from metalearn.features.names import FEATURE_NAMES
-from metalearn.learner.holdouts import Singles
 
 _COUNT = len(FEATURE_NAMES)
 _STRANGE_FEATURES = 3

@@ -9,15 +9,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from metalearn.arrays import Bools, Floats, Ints
+from metalearn.arrays import Bools, Floats, Ints, Singles
 from metalearn.errors import name_some, note
 from metalearn.learner.design import Design
 from metalearn.metrics import mase, mase_scales, owa, smape
 from metalearn.panel import Panel
 from metalearn.runner.result import PoolResult
 from metalearn.runner.runner import Runner
-
-Singles = NDArray[np.float32]
 
 LEAST_HISTORY = 7
 _LARGEST = 1e15

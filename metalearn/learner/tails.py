@@ -10,13 +10,12 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
-import xgboost
 
-from metalearn.arrays import Bools, Floats, Ints
+from metalearn.arrays import Bools, Floats, Ints, Singles
 from metalearn.features.names import FEATURE_NAMES
-from metalearn.learner.holdouts import Holdouts, Singles
+from metalearn.learner.holdouts import Holdouts
 from metalearn.learner.quantile_regression import quantile_weights, shrunk
-from metalearn.learner.trees import added_margins
+from metalearn.learner.trees import Booster, added_margins
 from metalearn.numerics.quantiles import TAIL_Z
 
 SIDES = np.array([-1.0, -1.0, 1.0, 1.0])
@@ -58,7 +57,7 @@ def _fitted_weights(radii: Floats, misses: Floats, series: int, prior: Floats) -
 @dataclass(frozen=True)
 class Tails:
     weights: Floats = field(default_factory=_PRIOR.copy)  # Tail by radius.
-    boosters: tuple[xgboost.Booster, ...] = ()
+    boosters: tuple[Booster, ...] = ()
     # By season length: margins to add, and weights in place of the general ones.
     calibration: Mapping[int, Floats] = field(default_factory=dict)
     season_weights: Mapping[int, Floats] = field(default_factory=dict)

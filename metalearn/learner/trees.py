@@ -1,23 +1,24 @@
-"""Stock XGBoost under our own losses, and its models as checked bytes.
+"""Stock XGBoost under our own losses.
 
 Since XGBoost 2.1, a custom objective with several outputs receives raw margins and returns the
 gradient and a positive diagonal Hessian, all as rows by outputs. Each booster keeps to one thread,
 so that its trees do not depend on `n_jobs`; folds run side by side instead.
 """
 
-import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
-import xgboost
 
-from metalearn.archive import require
-from metalearn.arrays import Bools, Floats
-from metalearn.learner.holdouts import Singles
+from metalearn.arrays import Bools, Floats, Singles
 from metalearn.learner.losses import Loss
+from metalearn.learner.stored_trees import StoredBooster
 
+if TYPE_CHECKING:
+    import xgboost  # Only training imports it, which keeps a short run short.
+
+Booster: TypeAlias = "xgboost.Booster | StoredBooster"
 Settings = Mapping[str, float]
 
 _BINS = 64
@@ -50,6 +51,8 @@ class Growing:
     """A booster in training. Rows outside `training` get margins, but have no say in the trees."""
 
     def __init__(self, problem: Problem, training: Bools, settings: Settings, seed: int) -> None:
+        import xgboost
+
         self._problem, self._training = problem, training
         labels = np.zeros((training.sum(), problem.base.shape[1]), dtype=np.float32)
         inputs = problem.inputs[training]
@@ -80,7 +83,7 @@ class Growing:
         return gradient[self._training], hessian[self._training]
 
 
-def grown(problem: Problem, settings: Settings, rounds: int, seed: int = 0) -> xgboost.Booster:
+def grown(problem: Problem, settings: Settings, rounds: int, seed: int = 0) -> Booster:
     """So many rounds on all rows."""
     growing = Growing(problem, np.ones(len(problem.base), dtype=bool), settings, seed)
     for _ in range(rounds):
@@ -88,20 +91,25 @@ def grown(problem: Problem, settings: Settings, rounds: int, seed: int = 0) -> x
     return growing.booster.copy()  # The copy lets go of the training matrix.
 
 
-def constant_booster(margins: Floats, inputs: int) -> xgboost.Booster:
+def constant_booster(margins: Floats, inputs: int) -> Booster:
     """One leaf for each output: a prior, in the form that all other margins have."""
+    import xgboost
+
     matrix = xgboost.DMatrix(np.zeros((1, inputs)), margins[None], nthread=1)
     return xgboost.train({**_FIXED, "eta": 1.0, "lambda": 0.0}, matrix, num_boost_round=1)
 
 
-def added_margins(boosters: tuple[xgboost.Booster, ...], inputs: Singles, outputs: int) -> Floats:
+def added_margins(boosters: Sequence[Booster], inputs: Singles, outputs: int) -> Floats:
     margins = np.zeros((len(inputs), outputs))
     for booster in boosters:
-        margins += booster.inplace_predict(inputs, predict_type="margin").reshape(margins.shape)
+        if isinstance(booster, StoredBooster):
+            margins += booster.margins(inputs)
+        else:
+            margins += booster.inplace_predict(inputs, predict_type="margin").reshape(margins.shape)
     return margins
 
 
-def gain_shares(boosters: tuple[xgboost.Booster, ...], inputs: int) -> Floats:
+def gain_shares(boosters: Sequence[Booster], inputs: int) -> Floats:
     """Each input's share of the gain of all splits; zeros if there is no split."""
     gains = np.zeros(inputs)
     for booster in boosters:
@@ -110,35 +118,9 @@ def gain_shares(boosters: tuple[xgboost.Booster, ...], inputs: int) -> Floats:
     return gains / (gains.sum() or 1.0)
 
 
-def to_bytes(booster: xgboost.Booster) -> bytes:
-    return bytes(booster.save_raw("json"))
+def to_bytes(booster: Booster) -> bytes:
+    return booster.data if isinstance(booster, StoredBooster) else bytes(booster.save_raw("json"))
 
 
-def from_bytes(data: bytes, inputs: int, outputs: int) -> xgboost.Booster:
-    """XGBoost trusts the indices in a model, so a wrong one must be caught before it gets there."""
-    learner = json.loads(data)["learner"]
-    sizes, model = learner["learner_model_param"], learner["gradient_booster"]["model"]
-    found = int(sizes["num_feature"]), int(sizes["num_target"]), int(sizes["num_class"])
-    require(found == (inputs, outputs, 0), "the trees do not match the pool")
-    require(learner["gradient_booster"]["name"] == "gbtree", "the learner is not made of trees")
-    count = len(model["trees"])
-    require(model["tree_info"] == list(range(outputs)) * (count // outputs), "trees are missing")
-    require(model["iteration_indptr"] == list(range(0, count + 1, outputs)), "rounds are missing")
-    for number, tree in enumerate(model["trees"]):
-        require(tree["id"] == number and _is_sound(tree, inputs), "a tree is malformed")
-    booster = xgboost.Booster({"nthread": 1, "verbosity": 0}, model_file=bytearray(data))
-    booster.set_param({"nthread": 1})
-    return booster
-
-
-def _is_sound(tree: Mapping[str, Any], inputs: int) -> bool:
-    left, right, parents = tree["left_children"], tree["right_children"], tree["parents"]
-    plain = not any(tree["split_type"]) and not tree["categories_nodes"]
-    plain &= int(tree["tree_param"]["size_leaf_vector"]) <= 1
-    linked = all(
-        a == b == -1 or (node < a < b < len(left) and parents[a] == parents[b] == node)
-        for node, (a, b) in enumerate(zip(left, right, strict=True))
-    )
-    in_range = min(tree["split_indices"]) >= 0 and max(tree["split_indices"]) < inputs
-    whole = len(left) == 1 + 2 * sum(a > 0 for a in left)
-    return plain and linked and in_range and whole and abs(sum(tree["split_conditions"])) < 1e300
+def from_bytes(data: bytes, inputs: int, outputs: int) -> Booster:
+    return StoredBooster(data, inputs, outputs)

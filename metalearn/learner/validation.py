@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-import xgboost
 from sklearn.model_selection import GroupKFold
 
 from metalearn.arrays import Bools, Floats, Ints
-from metalearn.learner.trees import Growing, Problem, Settings, grown
+from metalearn.learner.trees import Booster, Growing, Problem, Settings, grown
 from metalearn.progress import progress
 
 MAX_ROUNDS = 250
@@ -98,7 +97,7 @@ def _grown(booster: Growing) -> Floats:
 
 def learn(
     problem: Problem, folds: Folds, settings: Settings, checked: Bools, label: str
-) -> tuple[xgboost.Booster, Validated]:
+) -> tuple[Booster, Validated]:
     """Cross-validate on the `checked` rows, then grow that many rounds on all rows."""
     with progress(label, folds.most_rounds) as advance:
         sample = problem.take(checked), folds.take(checked)

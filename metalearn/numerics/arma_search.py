@@ -1,13 +1,13 @@
 """Choosing the orders of an ARMA model by AICc (Hyndman and Khandakar 2008)."""
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from metalearn.arrays import Floats
+from metalearn.arrays import Floats, Ints
 from metalearn.numerics.arma import fit_arma
 
 Orders = tuple[int, int, int, int]  # p, q, P, Q
@@ -43,6 +43,7 @@ class ArmaSearch:
     def __init__(self, w: Floats, m: int, limits: Orders, *, constant: bool) -> None:
         self._w, self._m, self._limits, self._constant = w, m, limits, constant
         self._mean = float(w.sum()) / w.size
+        self._penalties = _penalties(sum(limits) + 1, w.size)
         self._fits: dict[tuple[Orders, bool], Arma] = {}
         self.best = Arma((0, 0, 0, 0), False, [], math.inf, math.inf)
 
@@ -54,22 +55,22 @@ class ArmaSearch:
 
     def stepwise(self) -> Arma:
         """Start from four models, and move to a neighbour for as long as one is better."""
-        for start in _STARTS:
-            self._try(self._within_limits(start))
+        for start in _reachable((0, 0, 0, 0), _STARTS, self._limits):
+            self._try(start)
         while True:
             current = self.best
-            for move in _MOVES:
-                self._try(self._within_limits(tuple(map(int.__add__, current.orders, move))))
+            for neighbour in _reachable(current.orders, _MOVES, self._limits):
+                self._try(neighbour)
                 if self.best is not current:
                     break
             else:
                 return current
 
     def fit(self, orders: Orders, constant: bool) -> Arma:
-        penalty = self._penalty(sum(orders) + constant)
+        penalty = self._penalties[sum(orders) + constant]
         x = np.array(self._start(orders, constant))
         target = self.best.aicc - penalty
-        deviance, clear = fit_arma(self._w, x, np.array(orders), self._m, target)
+        deviance, clear = fit_arma(self._w, x, _as_array(orders), self._m, target)
         aicc = deviance + penalty if clear else math.inf
         fit = self._fits[orders, constant] = Arma(orders, constant, x.tolist(), deviance, aicc)
         if aicc < self.best.aicc:
@@ -77,11 +78,12 @@ class ArmaSearch:
         return fit
 
     def _try(self, orders: Orders) -> None:
-        if (orders, self._constant) in self._fits or self._penalty(sum(orders)) == math.inf:
+        penalty = self._penalties[sum(orders)]
+        if penalty == math.inf or (orders, self._constant) in self._fits:
             return
         fit = self.fit(orders, self._constant)
         # Dropping the constant cannot raise the likelihood, which often rules that model out.
-        if self._constant and fit.deviance + self._penalty(sum(orders)) < self.best.aicc:
+        if self._constant and fit.deviance + penalty < self.best.aicc:
             self.fit(orders, False)
 
     def _start(self, orders: Orders, constant: bool) -> list[float]:
@@ -96,18 +98,30 @@ class ArmaSearch:
                 least = fit.deviance
         return start
 
-    def _penalty(self, coefficients: int) -> float:
-        return aicc_penalty(coefficients + 1, self._w.size)
-
-    def _within_limits(self, orders: tuple[int, ...]) -> Orders:
-        p, q, sp, sq = (max(0, min(pair)) for pair in zip(orders, self._limits, strict=True))
-        return p, q, sp, sq
-
 
 def aicc_penalty(parameters: int, n: int) -> float:
     """What AICc adds to the deviance: 2k + 2k(k + 1) / (n - k - 1)."""
     spare = n - parameters - 1
     return 2 * parameters * n / spare if spare > 0 else math.inf
+
+
+# The search's own bookkeeping would cost as much as the fits of a short series, so it is kept.
+@lru_cache(maxsize=1024)
+def _penalties(most: int, n: int) -> list[float]:
+    """By the number of coefficients. The variance is one more parameter."""
+    return [aicc_penalty(coefficients + 1, n) for coefficients in range(most + 1)]
+
+
+@cache
+def _as_array(orders: Orders) -> Ints:
+    return np.array(orders)
+
+
+@cache
+def _reachable(orders: Orders, moves: tuple[tuple[int, ...], ...], limits: Orders) -> list[Orders]:
+    """Where the moves lead, held within the limits, each once."""
+    moved = np.clip(np.add(orders, moves), 0, limits).tolist()
+    return list(dict.fromkeys(map(tuple, moved)))
 
 
 @cache

@@ -1,43 +1,40 @@
-"""The one decorator that compiles kernels, and where compiled code is kept."""
+"""The decorators that compile kernels."""
 
-import os
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
 from numba.core import event
 
 from metalearn.errors import logger
-from metalearn.fingerprint import source_fingerprint
+from metalearn.numerics.kernel_cache import cache_root, keep_on_disk
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# No fastmath, not even reordered sums. Each caller gets its own optimised copy of a kernel, and
-# which copy runs depends on the order of loading, so results would differ between processes.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile `function` on first use, and keep the result on disk where there is a place.
+    """Compile `function` on first use, and keep the result on disk where there is a place."""
+    return _compiled(function)
 
-    The folder is named for the source of the kernel's module and of all that it imports, because
-    numba alone does not notice an edited callee in another file.
+
+def summing_kernel(function: _Function) -> _Function:
+    """A kernel whose sums may be reordered, which lets them vectorise.
+
+    Call it only from a kernel that no other kernel calls. Each caller links its own copy of a
+    callee, optimised anew, and which copy runs depends on the order of loading. With reordered
+    sums those copies would differ in the last bits, so this one is inlined.
     """
-    dispatcher = numba.njit(**_OPTIONS)(function)
-    if dispatcher is function:  # NUMBA_DISABLE_JIT is set.
-        return function
-    _ignore_literals(dispatcher)
-    if folder := _module_folder(function.__module__):
-        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
-        try:
-            dispatcher.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = previous
+    return _compiled(function, fastmath={"reassoc", "contract"}, forceinline=True)
+
+
+def _compiled(function: _Function, **options: Any) -> _Function:
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    if dispatcher is not function:  # It is, under NUMBA_DISABLE_JIT.
+        _ignore_literals(dispatcher)
+        keep_on_disk(dispatcher)
     return cast(_Function, dispatcher)
 
 
@@ -49,37 +46,6 @@ def _ignore_literals(dispatcher: Any) -> None:
     )
 
 
-@cache
-def _module_folder(module: str) -> str | None:
-    root = _cache_root()
-    return str(root / source_fingerprint(module)) if root else None
-
-
-@cache
-def _cache_root() -> Path | None:
-    chosen = os.environ.get("METALEARN_KERNEL_DIR") or os.environ.get("NUMBA_CACHE_DIR")
-    usual = Path(chosen) if chosen else platformdirs.user_cache_path("metalearn") / "kernels"
-    if _is_writable(usual):
-        return usual
-    if not hasattr(os, "getuid"):
-        return None
-    try:
-        spare = Path(tempfile.gettempdir()) / f"metalearn-kernels-{os.getuid()}"
-    except OSError:
-        return None
-    # Compiled code is loaded from here, so a folder that someone else made will not do.
-    return spare if _is_writable(spare) and spare.lstat().st_uid == os.getuid() else None
-
-
-def _is_writable(folder: Path) -> bool:
-    try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return False
-    return True
-
-
 class _Announcer(event.Listener):
     announced = False
 
@@ -87,9 +53,7 @@ class _Announcer(event.Listener):
         if not _Announcer.announced:
             _Announcer.announced = True
             later = (
-                "later runs reuse them"
-                if _cache_root()
-                else "set METALEARN_KERNEL_DIR to keep them"
+                "later runs reuse them" if cache_root() else "set METALEARN_KERNEL_DIR to keep them"
             )
             logger.warning("Compiling the numerical kernels (up to a minute; %s).", later)
 

@@ -8,13 +8,10 @@ ample for a fit that stops early.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from metalearn.arrays import Floats, Ints
-from metalearn.numerics.jit import kernel
+from metalearn.arrays import Floats, Ints, Singles
+from metalearn.numerics.jit import kernel, summing_kernel
 from metalearn.numerics.linalg import dot
-
-Singles = NDArray[np.float32]
 
 _MEMORY = 4
 _F = np.float32
@@ -33,7 +30,7 @@ def _logistic(z: np.float32) -> np.float32:
     return _F(0.5) + _F(0.5) * above / below
 
 
-@kernel
+@summing_kernel
 def squared_error(inputs: Singles, y: Singles, w: Floats, work: Singles, gradient: Floats) -> float:
     """Half the sum of squared errors, and its gradient by back-propagation."""
     rows, n = inputs.shape

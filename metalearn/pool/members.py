@@ -5,6 +5,8 @@ import json
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cache
+from types import ModuleType
 from typing import Any, Protocol, runtime_checkable
 
 from metalearn.errors import InputError
@@ -66,11 +68,16 @@ class Method:
         return METHODS[self.method] == SCALED
 
     def forecast(self, task: Task) -> Forecast:
-        module = importlib.import_module(f"metalearn.pool.{self.method}")
-        return module.forecast(task, **self.settings)
+        return _module(self.method).forecast(task, **self.settings)
 
     def record(self) -> dict[str, Any]:
         return {"name": self.name, "method": self.method, "settings": dict(self.settings)}
+
+
+@cache
+def _module(method: str) -> ModuleType:
+    """Imported on first use, as most methods bring numba with them."""
+    return importlib.import_module(f"metalearn.pool.{method}")
 
 
 def resolve_pool(pool: Any) -> tuple[Member, ...]:
@@ -94,6 +101,6 @@ def resolve_pool(pool: Any) -> tuple[Member, ...]:
 def _member(item: Any) -> Member:
     if isinstance(item, str):
         if item == NETWORK:
-            return importlib.import_module("metalearn.pool.network").shipped_network()
+            return _module(NETWORK).shipped_network()
         return Method(item)
     return item if isinstance(item, Member) and not isinstance(item, type) else Foreign(item)
