@@ -17,7 +17,7 @@ from typing import Any
 
 import pandas as pd
 
-from benchmarks.sets import NAMES, RESULTS, Split, load_split
+from benchmarks.sets import CACHE, NAMES, RESULTS, Split, load_split
 from metalearn.api import load
 from metalearn.errors import MetalearnWarning
 from metalearn.estimators.base import Forecaster
@@ -77,7 +77,7 @@ def main() -> None:
     options = parse_arguments()
     logging.basicConfig(level=logging.WARNING, format="%(message)s")
     warnings.simplefilter("ignore", MetalearnWarning)
-    settings = {"n_jobs": options.jobs, "cache_dir": RESULTS / "cache", **options.settings}
+    settings = {"n_jobs": options.jobs, "cache_dir": CACHE, **options.settings}
     for name in options.sets:
         split = load_split(name).holdout() if options.holdout else load_split(name)
         split = split.sample(options.sample) if options.sample else split

@@ -13,29 +13,24 @@ import numpy as np
 import pandas as pd
 from statsforecast.models import AutoETS, Theta
 
-from benchmarks.sets import DATA, RESULTS, Split, load_split
+from benchmarks.sets import RESULTS, Split, load_split
 from metalearn.combiners.fforma import MetaModel
 from metalearn.combiners.fforma_file import shipped_model
 from metalearn.errors import MetalearnWarning
 from metalearn.estimators.arguments import make_runner
 from metalearn.learner.holdouts import Holdouts
-from metalearn.learner.losses import CombinedError, capped_importance
-from metalearn.learner.trees import Problem, grown
 from metalearn.metrics import mase, mase_scales
 from metalearn.pool.members import resolve_pool
 from metalearn.runner.runner import Runner
 from metalearn.runner.work import Work
-from training.corpus import OTHER_HORIZONS, balanced, by_cohort
-from training.models import SETTINGS, earlier_holdouts, judged_holdouts, prior_margins
+from training.corpus import balanced, by_cohort
+from training.data import CACHE, DATA_FOLDER, MONASH
+from training.models import earlier_holdouts, judged_holdouts, learned_from, prior_margins
 
 
 def retrained(parts: list[Holdouts]) -> MetaModel:
     shipped, holdouts = shipped_model("default"), by_cohort(balanced(parts))
-    base = np.tile(prior_margins(), (len(holdouts), 1))
-    problem = Problem(
-        holdouts.inputs, base, CombinedError.of(holdouts, capped_importance(holdouts))
-    )
-    booster = grown(problem, SETTINGS, shipped.trainings[0]["settings"]["rounds"])
+    booster = learned_from(prior_margins(), holdouts, shipped.trainings[0]["settings"]["rounds"])
     return replace(shipped, boosters=(shipped.boosters[0], booster))
 
 
@@ -56,10 +51,10 @@ def errors(split: Split, model: MetaModel, runner: Runner) -> pd.DataFrame:
 
 def main() -> None:
     warnings.simplefilter("ignore", MetalearnWarning)
-    runner = make_runner(None, RESULTS / "cache", None)
-    parts, rows = judged_holdouts(DATA, runner), {}
-    earlier = list(earlier_holdouts(DATA, runner).values())
-    for name in OTHER_HORIZONS:
+    runner = make_runner(None, CACHE, None)
+    parts, rows = judged_holdouts(DATA_FOLDER, runner), {}
+    earlier = list(earlier_holdouts(DATA_FOLDER, runner).values())
+    for name in MONASH:
         model = retrained([part for other, part in parts.items() if other != name] + earlier)
         by_series = errors(load_split(name), model, runner)
         by_series.to_parquet(RESULTS / f"{name}.left-out.parquet")

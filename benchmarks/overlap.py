@@ -14,11 +14,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.spatial import KDTree
 
 from benchmarks.accuracy import evaluate
-from benchmarks.sets import DATA, RESULTS, Split, load_split
+from benchmarks.sets import CACHE, Split, load_split
 from metalearn.arrays import Floats
 from metalearn.errors import MetalearnWarning
 from metalearn.evaluation.scores import Scorer
-from training.data import HORIZONS, training_parts
+from training.data import M4, training_parts
 
 SETS = ("m1", "m3", "tourism")
 _CHANGES = 12
@@ -44,12 +44,12 @@ def closest(split: Split, tree: KDTree) -> Floats:
 
 def main() -> None:
     warnings.simplefilter("ignore", MetalearnWarning)
-    parts = (y for name in HORIZONS for y in training_parts(name, DATA).values())
+    parts = (y for name in M4 for y in training_parts(name).values())
     tree = KDTree(np.vstack([shapes(y) for y in parts if y.size > _CHANGES]), balanced_tree=False)
     for name in SETS:
         split = load_split(name)
         scorer = Scorer.of(split.history, split.actual)
-        errors = evaluate(split, "default", scorer, cache_dir=RESULTS / "cache")[0]["FFORMA"]
+        errors = evaluate(split, "default", scorer, cache_dir=CACHE)[0]["FFORMA"]
         frame = pd.DataFrame(errors)[["sMAPE", "MASE"]].assign(season=split.history.season_lengths)
         if name == "m3":
             frame["season"] *= split.history.horizons + split.history.season_lengths != 9

@@ -1,6 +1,5 @@
 """The public sets, split at their official test windows."""
 
-import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,25 +9,14 @@ import pandas as pd
 from metalearn.arrays import Floats
 from metalearn.io.builtin import BUILTIN_NAMES, load_builtin
 from metalearn.io.frames import to_panel
+from metalearn.learner.holdouts import LEAST_HISTORY
 from metalearn.panel import Panel
+from training.data import DATA_FOLDER, PANELS
 
-DATA = Path(os.environ.get("METALEARN_SHARED", Path(__file__).parents[2] / "shared")) / "data"
 RESULTS = Path(__file__).parent / "results"
 
-# The season that a forecaster is told, and the one that the set's organisers score with.
-SEASONS = {
-    "m4_yearly": (1, 1),
-    "m4_quarterly": (4, 4),
-    "m4_weekly": (52, 1),
-    "m4_hourly": (24, 24),
-    "m4_monthly_subset": (12, 12),
-    "m4_daily_subset": (7, 1),
-    "car_parts": (12, 12),
-    "nn5_daily": (7, 7),
-    "covid_deaths": (7, 7),
-    "electricity_weekly": (52, 52),
-}
-NAMES = (*SEASONS, *BUILTIN_NAMES)
+CACHE = RESULTS / "cache"
+NAMES = (*PANELS, *BUILTIN_NAMES)
 
 
 @dataclass(frozen=True)
@@ -42,14 +30,15 @@ class Split:
     @property
     def scored_history(self) -> Panel:
         """The histories under the season of MASE and Naive2."""
-        if self.name not in SEASONS:
+        if self.name not in PANELS:
             return self.history
-        seasons = np.full(len(self.history), SEASONS[self.name][1])
+        seasons = np.full(len(self.history), PANELS[self.name].scored_season)
         return replace(self.history, season_lengths=seasons)
 
     def holdout(self) -> "Split":
         """The same task one horizon earlier, cut from the training parts. Choose settings here."""
-        long_enough = self.history.take(self.history.lengths >= self.history.horizons + 7)
+        room = self.history.lengths - self.history.horizons
+        long_enough = self.history.take(room >= LEAST_HISTORY)
         return Split(self.name, *long_enough.cut(long_enough.horizons))
 
     def sample(self, count: int) -> "Split":
@@ -60,10 +49,10 @@ class Split:
 
 
 def load_split(name: str) -> Split:
-    if name in SEASONS:
-        frame = pd.read_parquet(DATA / f"{name}.parquet")
+    if name in PANELS:
+        frame = pd.read_parquet(DATA_FOLDER / f"{name}.parquet")
         h = frame.groupby("unique_id", observed=True)["is_test"].sum()
-        whole, _ = to_panel(frame, h=h, season_length=SEASONS[name][0])
+        whole, _ = to_panel(frame, h=h, season_length=PANELS[name].season)
     else:
         data = load_builtin(name)
         frame = pd.concat([data.frame, data.test], ignore_index=True)

@@ -15,13 +15,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from benchmarks.sets import DATA
 from metalearn import experts
 from metalearn.arrays import Floats, Ints
 from metalearn.experts.committee import Committee
 from metalearn.experts.decomposition import classical
 from metalearn.experts.plan import Plan
 from metalearn.experts.tools import TOOLS
+from training.data import DATA_FOLDER
 
 YEAR, TRAINING = 12, 30
 
@@ -116,7 +116,7 @@ def main() -> None:
     )
     parser.add_argument("--by-series", action="store_true", help="print each series' figures too")
     options = parser.parse_args()
-    trials = load_trials(pd.read_csv(DATA / "sales_11.csv"))
+    trials = load_trials(pd.read_csv(DATA_FOLDER / "sales_11.csv"))
     print(f"{'':28}  thesis    ours     gap  honest  CPU s a series")
     for name, (column, published) in COLUMNS.items():
         started = time.process_time()

@@ -9,7 +9,14 @@ import numpy as np
 from metalearn.archive import damage_reported, read_archive, require
 from metalearn.combiners.prediction import Prediction
 from metalearn.errors import InputError
-from metalearn.estimators.arguments import Folder, Level, checked_levels, checked_seed, make_runner
+from metalearn.estimators.arguments import (
+    Folder,
+    Level,
+    checked_levels,
+    checked_seed,
+    make_runner,
+    required_horizon,
+)
 from metalearn.estimators.details import details_frame, note_inapplicable
 from metalearn.features.names import FEATURE_NAMES, check_engine
 from metalearn.io.arguments import PerSeries
@@ -20,6 +27,7 @@ from metalearn.runner.work import Work
 
 if TYPE_CHECKING:
     from metalearn.estimators.base import Forecaster
+    from metalearn.estimators.fforma import FFORMA
 
 # Settings that no shipped model has, so that asking for one means training on the data given.
 _NEED_TRAINING = ("pool", "n_trials", "time_budget")
@@ -66,6 +74,16 @@ def load(path: str | os.PathLike[str], *, members: Iterable[Any] = ()) -> Any:
             return training_set.TrainingSet.from_archive(archive, members)
         require(archive.kind == fforma_file.KIND, "it holds something unknown")
         return fforma.FFORMA.from_archive(archive, members)
+
+
+def load_model(path: str | os.PathLike[str]) -> "FFORMA":
+    """`load`, where only a model will do."""
+    from metalearn.estimators.fforma import FFORMA
+
+    model = load(path)
+    if not isinstance(model, FFORMA):
+        raise InputError(f"{str(path)!r} is a training set, not a model.")
+    return model
 
 
 @caller_state_kept()
@@ -144,6 +162,5 @@ def pool_details(
 
 
 def _pool_work(pool: Any, h: PerSeries | None, random_state: int | None) -> Work:
-    if h is None:
-        raise InputError("Say how many steps to forecast, with h=.")
+    required_horizon(h)
     return Work(resolve_pool(pool), seed=checked_seed(random_state))

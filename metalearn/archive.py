@@ -67,9 +67,8 @@ def read_archive(path: str | os.PathLike[str]) -> Archive:
     if not data.startswith(b"PK"):
         raise foreign
     with damage_reported(path), zipfile.ZipFile(io.BytesIO(data)) as file:
-        if sum(i.file_size for i in file.infolist()) > _ALWAYS_ALLOWED + _MOST_EXPANSION * len(
-            data
-        ):
+        unpacked = sum(entry.file_size for entry in file.infolist())
+        if unpacked > _ALWAYS_ALLOWED + _MOST_EXPANSION * len(data):
             raise ValueError("its contents are far too large")
         manifest = json.loads(file.read(_MANIFEST)) if _MANIFEST in file.namelist() else None
         if not isinstance(manifest, dict) or manifest.get("format") != _MAGIC:

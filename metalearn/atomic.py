@@ -9,11 +9,15 @@ from pathlib import Path
 from metalearn.errors import InputError
 
 
+def draft_beside(final: Path) -> Path:
+    return final.with_name(f".{secrets.token_hex(8)}.part")
+
+
 @contextmanager
 def atomic_path(target: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a draft path beside `target`, which takes its place if the block ends well."""
     final = Path(target).resolve()  # Write through a symbolic link, not over it.
-    draft = final.with_name(f".{secrets.token_hex(8)}.part")
+    draft = draft_beside(final)
     try:
         if final.exists() and not final.is_file() and not final.is_dir():
             yield final  # A device or a pipe cannot be replaced.

@@ -1,6 +1,7 @@
 """Imports point one way, and frames live at the edge."""
 
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -10,15 +11,20 @@ import metalearn
 PACKAGE = Path(metalearn.__file__).parent
 LAYERS = [
     {"numerics"},
-    {"features", "pool", "experts", "networks"},
+    {"features", "networks"},
+    {"pool", "experts"},
     {"runner"},
     {"learner"},
     {"combiners"},
     {"io"},
-    {"api", "adapters", "report", "explanation", "evaluation", "estimators", "__init__"},
+    {"explanation"},
+    {"api", "adapters", "estimators"},
+    {"evaluation"},
+    {"report"},
+    {"__init__"},
     {"cli", "__main__"},
 ]
-FIRST_WITH_FRAMES = 5
+FIRST_WITH_FRAMES = LAYERS.index({"io"})
 # The tsfeatures package takes and gives pandas objects.
 EXEMPT = {"features/tsfeatures_engine.py"}
 
@@ -45,3 +51,12 @@ def test_a_layer_imports_only_from_below(part):
                 assert layer(rest[0]) <= layer(part), f"{path.name} imports {rest[0]}"
             if top == "pandas" and path.relative_to(PACKAGE).as_posix() not in EXEMPT:
                 assert layer(part) >= FIRST_WITH_FRAMES, f"{path.name} imports pandas"
+
+
+def test_no_modules_import_each_other_even_late():
+    graph = {
+        path.relative_to(PACKAGE.parent).with_suffix("").parts: set(map(tuple, imports(path)))
+        for path in PACKAGE.rglob("*.py")
+    }
+    order = list(TopologicalSorter(graph).static_order())  # A cycle raises.
+    assert order.index(("metalearn", "panel")) < order.index(("metalearn", "api"))

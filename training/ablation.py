@@ -13,20 +13,20 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from benchmarks.sets import load_split
 from metalearn.arrays import Floats
 from metalearn.errors import MetalearnWarning
 from metalearn.estimators.arguments import make_runner
 from metalearn.features.names import FEATURE_NAMES
+from metalearn.io.builtin import load_builtin
+from metalearn.io.frames import to_panel
 from metalearn.learner.holdouts import Holdouts, build_holdouts
 from metalearn.learner.losses import CombinedError, ExpectedError, Loss, capped_importance
 from metalearn.learner.presets import PRESETS
 from metalearn.learner.trees import Problem, added_margins, grown
 from metalearn.pool.table import POOLS
 from training.corpus import balanced, by_cohort
-from training.data import DATA_FOLDER
+from training.data import CACHE, DATA_FOLDER
 from training.models import (
-    CACHE,
     MOST_ROUNDS,
     SETTINGS,
     default_design,
@@ -65,7 +65,9 @@ def main() -> None:
     runner = make_runner(None, CACHE, None)
     parts = judged_holdouts(DATA_FOLDER, runner)
     design = default_design(networks("holdout", DATA_FOLDER))
-    unseen = build_holdouts(load_split("m3").history, design, runner, least_seasons=0)
+    m3 = load_builtin("m3")
+    panel, _ = to_panel(m3.frame, h=m3.horizon, season_length=m3.season_length)
+    unseen = build_holdouts(panel, design, runner, least_seasons=0)
     assert unseen is not None
     names, whole = [*parts, "m3"], balanced([*parts.values(), unseen])
     cohorts = by_cohort(whole)

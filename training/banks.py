@@ -8,9 +8,9 @@ from threadpoolctl import threadpool_limits
 from metalearn.arrays import Floats
 from metalearn.networks.layout import ANY_SEASON
 from metalearn.pool.network import Network
-from training.corpus import EARLIER, SETS
-from training.data import HORIZONS, training_parts
-from training.networks.build import WORK_FOLDER, build_bank, load_bank
+from training.corpus import EARLIER
+from training.data import PANELS, WORK_FOLDER, training_parts
+from training.networks.build import build_bank, load_bank
 from training.networks.recipe import HOLDOUT_SEEDS, RECIPES, Recipe
 
 
@@ -24,7 +24,7 @@ def networks(bank: str, folder: Path) -> Network:
     @cache
     def panels(name: str) -> list[Floats]:
         parts = list(training_parts(name, folder).values())
-        cut = 2 * HORIZONS[name]
+        cut = 2 * PANELS[name].horizon
         return [y[:-cut] for y in parts if y.size > cut + 6] if bank == "earlier" else parts
 
     path = WORK_FOLDER / f"bank_{bank}.npz"
@@ -40,7 +40,7 @@ def _recipes(bank: str) -> list[Recipe]:
         return [
             each._replace(seeds=HOLDOUT_SEEDS) if bank == "holdout" else each for each in RECIPES
         ]
-    seasons = {SETS[name][0] for name in EARLIER}
+    seasons = {PANELS[name].season for name in EARLIER}
     used = [each._replace(seeds=1) for each in RECIPES if each.layout.season in seasons]
     # A bank must have a general network, though nothing asks this one for a forecast.
     unused = [

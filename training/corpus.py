@@ -14,29 +14,22 @@ from metalearn.learner.design import Design
 from metalearn.learner.holdouts import LEAST_HISTORY, Holdouts, build_holdouts
 from metalearn.panel import Panel
 from metalearn.runner.runner import Runner
-from training.data import HORIZONS, training_parts
+from training.data import PANELS, training_parts
 
-# The season, and the most series to draw. The networks trained on the M4 sets alone, so the other
-# four show the learner how far to trust them on data that they have not seen.
-SETS = {
-    "m4_yearly": (1, 16_000),
-    "m4_quarterly": (4, 14_000),
-    "m4_monthly_subset": (12, 6_000),
-    "m4_weekly": (52, 359),
-    "m4_daily_subset": (7, 654),
-    "m4_hourly": (24, 414),
-    "car_parts": (12, 2_000),
-    "nn5_daily": (7, 111),
-    "covid_deaths": (7, 266),
-    "electricity_weekly": (52, 321),
+# The most series to draw from the large sets. The networks trained on the M4 sets alone, so the
+# other four show the learner how far to trust them on data that they have not seen.
+_MOST = {
+    "m4_yearly": 16_000,
+    "m4_quarterly": 14_000,
+    "m4_monthly_subset": 6_000,
+    "car_parts": 2_000,
 }
-OTHER_HORIZONS = {"car_parts": 12, "nn5_daily": 56, "covid_deaths": 30, "electricity_weekly": 8}
 # The sets that also give a holdout from one horizon further back, and the most series for that.
 EARLIER = {"m4_yearly": 16_000, "m4_quarterly": 6_000, "m4_weekly": 359}
 _LARGE_SET = 5_000
 
 
-def training_panel(name: str, folder: Path, most: int) -> Panel:
+def training_panel(name: str, folder: Path, most: int | None) -> Panel:
     parts = training_parts(name, folder)
     ids = np.random.default_rng(0).permutation(sorted(parts))[:most]
     frame = pd.DataFrame(
@@ -46,7 +39,7 @@ def training_panel(name: str, folder: Path, most: int) -> Panel:
             "y": np.concatenate([parts[i] for i in ids]),
         }
     )
-    return to_panel(frame, h=(HORIZONS | OTHER_HORIZONS)[name], season_length=SETS[name][0])[0]
+    return to_panel(frame, h=PANELS[name].horizon, season_length=PANELS[name].season)[0]
 
 
 def set_holdouts(
@@ -54,7 +47,7 @@ def set_holdouts(
 ) -> Holdouts:
     """Short series are kept, as a shipped model has to forecast such series too."""
     logger.info("Holdouts of %s", name)
-    panel = training_panel(name, folder, EARLIER[name] if earlier else SETS[name][1])
+    panel = training_panel(name, folder, EARLIER[name] if earlier else _MOST.get(name))
     if earlier:
         panel = panel.take(panel.lengths >= 2 * panel.horizons + LEAST_HISTORY)
         panel = panel.cut(panel.horizons)[0]

@@ -1,6 +1,8 @@
 """The training parts of the public panels. Their test windows never leave this module."""
 
+import os
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -8,17 +10,34 @@ import pyarrow.parquet as pq
 from metalearn.arrays import Floats
 from metalearn.errors import InputError
 
-DATA_FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data"
+_ROOT = Path(__file__).resolve().parents[1]
+DATA_FOLDER = Path(os.environ.get("METALEARN_SHARED", _ROOT.parent / "shared")) / "data"
+WORK_FOLDER = _ROOT / "training" / "work"
+CACHE = WORK_FOLDER / "cache"
+MODELS_FOLDER = _ROOT / "models"
 
-# The official horizon of each panel.
-HORIZONS = {
-    "m4_yearly": 6,
-    "m4_quarterly": 8,
-    "m4_monthly_subset": 18,
-    "m4_weekly": 13,
-    "m4_daily_subset": 14,
-    "m4_hourly": 48,
+
+class Terms(NamedTuple):
+    horizon: int
+    season: int  # The one that a forecaster is told.
+    scored_season: int  # The one that the organisers take for MASE and Naive2.
+
+
+M4 = {
+    "m4_yearly": Terms(6, 1, 1),
+    "m4_quarterly": Terms(8, 4, 4),
+    "m4_monthly_subset": Terms(18, 12, 12),
+    "m4_weekly": Terms(13, 52, 1),
+    "m4_daily_subset": Terms(14, 7, 1),
+    "m4_hourly": Terms(48, 24, 24),
 }
+MONASH = {
+    "car_parts": Terms(12, 12, 12),
+    "nn5_daily": Terms(56, 7, 7),
+    "covid_deaths": Terms(30, 7, 7),
+    "electricity_weekly": Terms(8, 52, 52),
+}
+PANELS = M4 | MONASH
 
 
 def training_parts(name: str, folder: Path = DATA_FOLDER) -> dict[str, Floats]:

@@ -13,17 +13,16 @@ from metalearn.arrays import Floats
 from metalearn.combiners.fforma_training import TAIL_SETTINGS
 from metalearn.estimators.arguments import make_runner
 from metalearn.learner.holdouts import Holdouts
-from metalearn.learner.losses import CombinedError, capped_importance, softmax
+from metalearn.learner.losses import CombinedError, softmax
 from metalearn.learner.tails import SIDES, TailError, Tails, sized, tail_radii
 from metalearn.learner.trees import Problem, added_margins, grown
 from training.corpus import balanced, by_cohort
-from training.data import DATA_FOLDER
+from training.data import CACHE, DATA_FOLDER
 from training.models import (
-    CACHE,
     MOST_ROUNDS,
-    SETTINGS,
     earlier_holdouts,
     judged_holdouts,
+    learned_from,
     prior_margins,
 )
 
@@ -36,9 +35,7 @@ def learned_margins(past: Holdouts, later: Holdouts, share: float, rounds: int) 
     """On both periods, from a prior that gives the networks this share."""
     prior = prior_margins()
     prior[0] = np.log(np.exp(prior[1:]).sum() * share / (1 - share))
-    loss = CombinedError.of(past, capped_importance(past))
-    problem = Problem(past.inputs, np.tile(prior, (len(past), 1)), loss)
-    boosters = (grown(problem, SETTINGS, rounds),) if rounds else ()
+    boosters = (learned_from(prior, past, rounds),) if rounds else ()
     return [prior + added_margins(boosters, each.inputs, prior.size) for each in (past, later)]
 
 

@@ -18,18 +18,16 @@ from metalearn.estimators.arguments import make_runner
 from metalearn.estimators.fforma import FFORMA
 from metalearn.learner.design import Design
 from metalearn.learner.holdouts import Holdouts
-from metalearn.learner.presets import PRESETS
+from metalearn.learner.losses import CombinedError, capped_importance
+from metalearn.learner.presets import PREPANELS
 from metalearn.learner.tails import Tails
-from metalearn.learner.trees import constant_booster
+from metalearn.learner.trees import Booster, Problem, constant_booster, grown
 from metalearn.pool.members import resolve_pool
 from metalearn.pool.network import Network
 from metalearn.runner.runner import Runner
 from training.banks import networks
-from training.corpus import EARLIER, SETS, balanced, by_cohort, set_holdouts
-from training.data import DATA_FOLDER, HORIZONS
-
-ROOT = Path(__file__).parents[1]
-CACHE = ROOT / "benchmarks" / "results" / "cache"
+from training.corpus import EARLIER, balanced, by_cohort, set_holdouts
+from training.data import CACHE, DATA_FOLDER, M4, MODELS_FOLDER, PANELS
 
 # Chosen by training on the earlier holdouts and scoring on the later (`training.forward`): the
 # weights that the trees start from, their rounds, and where trees made the intervals worse.
@@ -44,14 +42,14 @@ SETTINGS = {"max_depth": 5, "eta": 0.5, "lambda": 200.0, "subsample": 0.8, "cols
 
 
 def default_design(bank: Network) -> Design:
-    pool = [bank if name == bank.name else name for name in PRESETS["default"].pool]
+    pool = [bank if name == bank.name else name for name in PREPANELS["default"].pool]
     return Design("default", resolve_pool(pool))
 
 
 def judged_holdouts(folder: Path, runner: Runner) -> dict[str, Holdouts]:
     """Each set's holdouts, forecast by networks that never saw them."""
     design = default_design(networks("holdout", folder))
-    return {name: set_holdouts(name, folder, design, runner) for name in SETS}
+    return {name: set_holdouts(name, folder, design, runner) for name in PANELS}
 
 
 def earlier_holdouts(folder: Path, runner: Runner) -> dict[str, Holdouts]:
@@ -61,7 +59,15 @@ def earlier_holdouts(folder: Path, runner: Runner) -> dict[str, Holdouts]:
 
 
 def prior_margins() -> np.ndarray:
-    return np.log([PRIOR[name] for name in PRESETS["default"].pool])
+    return np.log([PRIOR[name] for name in PREPANELS["default"].pool])
+
+
+def learned_from(prior: np.ndarray, holdouts: Holdouts, rounds: int) -> Booster:
+    """Trees as the shipped ones are grown, for trials of other data or settings."""
+    loss = CombinedError.of(holdouts, capped_importance(holdouts))
+    return grown(
+        Problem(holdouts.inputs, np.tile(prior, (len(holdouts), 1)), loss), SETTINGS, rounds
+    )
 
 
 def default_model(parts: list[Holdouts], folder: Path, jobs: int) -> MetaModel:
@@ -72,16 +78,16 @@ def default_model(parts: list[Holdouts], folder: Path, jobs: int) -> MetaModel:
         jobs=jobs, checked_series=len(holdouts), most_rounds=MOST_ROUNDS, settings=SETTINGS
     )
     model = train(start, holdouts, effort)
-    model.trainings[-1]["data"] = list(SETS)
+    model.trainings[-1]["data"] = list(PANELS)
     return model
 
 
 def paper_model(folder: Path, runner: Runner) -> MetaModel:
     """As in the paper, all of M4's frequencies are one training set."""
     design = Design("paper", resolve_pool("paper"))
-    holdouts = Holdouts.joined([set_holdouts(name, folder, design, runner) for name in HORIZONS])
+    holdouts = Holdouts.joined([set_holdouts(name, folder, design, runner) for name in M4])
     model = train(untrained(design), holdouts, Effort(jobs=runner.jobs, checked_series=10_000))
-    model.trainings[-1]["data"] = list(HORIZONS)
+    model.trainings[-1]["data"] = list(M4)
     return model
 
 
@@ -97,7 +103,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--data", type=Path, default=DATA_FOLDER, help="folder of the panels")
-    parser.add_argument("--only", choices=PRESETS)
+    parser.add_argument("--only", choices=PREPANELS)
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(message)s")
@@ -107,9 +113,9 @@ def main() -> None:
         model = default_model(
             [part for each in both for part in each.values()], options.data, runner.jobs
         )
-        save(model, ROOT / "models" / "default.model")
+        save(model, MODELS_FOLDER / "default.model")
     if options.only != "default":
-        save(paper_model(options.data, runner), ROOT / "models" / "paper.model")
+        save(paper_model(options.data, runner), MODELS_FOLDER / "paper.model")
 
 
 if __name__ == "__main__":

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from metalearn.adapters.positions import forecast_values
-from metalearn.api import load
+from metalearn.api import load_model
 from metalearn.arrays import Floats
-from metalearn.errors import InputError
 from metalearn.estimators.fforma import FFORMA
 from metalearn.io.frames import to_panel
 from metalearn.isolation import caller_state_kept
@@ -119,10 +118,7 @@ def _loaded(path: str) -> FFORMA:
 
 @lru_cache(maxsize=4)
 def _load_once(file: Path, modified: int) -> FFORMA:
-    model = load(file)
-    if not isinstance(model, FFORMA):
-        raise InputError(f"{str(file)!r} is a training set, not a model.")
-    return model
+    return load_model(file)
 
 
 def _level(coverage: float) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from metalearn.api import load
+from metalearn.api import load_model
 from metalearn.cli.terminal import say
 from metalearn.errors import InputError
 from metalearn.estimators.fforma import FFORMA
@@ -22,10 +22,7 @@ def read(source: str, reading: dict[str, Any]) -> Dataset:
 
 
 def open_model(path: str) -> FFORMA:
-    model = load(path)
-    if not isinstance(model, FFORMA):
-        raise InputError(f"{path!r} is a training set, not a model.")
-    return model.set_params(**_COLUMNS)
+    return load_model(path).set_params(**_COLUMNS)
 
 
 def task_of(

@@ -8,14 +8,13 @@ from metalearn.arrays import Floats, Ints
 from metalearn.combiners.periods import is_daily
 from metalearn.combiners.timeline import value_times
 from metalearn.panel import Panel
+from metalearn.pool.history import LEEWAY
 
 _DAILY_THRESHOLD, _THRESHOLD = 0.99, 0.995
 # The paper's window is two horizons. A very short one would match something by chance.
 _SHORTEST_WINDOW = 20
 _BLOCK_NUMBERS = 2_000_000
 _QUERIES = 256
-# As for a member: further than this many ranges outside the history, a forecast has exploded.
-_LEEWAY = 3.0
 
 
 def look_alike_forecasts(panel: Panel) -> Floats:
@@ -84,5 +83,5 @@ def _continuation(y: Floats, window: Floats, width: int) -> Floats:
     end, match = y[-width:], window[:width]
     future = end.mean() + (window[width:] - match.mean()) * (end.std() / match.std())
     least, most = np.nanmin(y), np.nanmax(y)
-    sane = np.abs(future - (least + most) / 2).max() <= (0.5 + _LEEWAY) * (most - least)
+    sane = np.abs(future - (least + most) / 2).max() <= (0.5 + LEEWAY) * (most - least)
     return future if sane else np.full(future.size, np.nan)

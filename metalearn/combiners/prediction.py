@@ -7,9 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from metalearn.arrays import Bools, Floats
+from metalearn.arrays import Bools, Floats, Ints
 from metalearn.numerics.quantiles import TAIL_Z, at_levels
-from metalearn.runner.result import PoolResult
+from metalearn.runner.result import PoolResult, counted
 
 
 def normal_quantiles(levels: Sequence[float]) -> Floats:
@@ -19,7 +19,7 @@ def normal_quantiles(levels: Sequence[float]) -> Floats:
 
 def shares(weights: Floats, usable: Bools) -> Floats:
     """Weights rescaled so that each row's usable members sum to 1; all, if none is usable."""
-    kept = np.where(usable | ~usable.any(axis=1, keepdims=True), weights + 1e-300, 0.0)
+    kept = np.where(counted(usable), weights + 1e-300, 0.0)
     return kept / kept.sum(axis=1, keepdims=True)
 
 
@@ -64,8 +64,8 @@ class Prediction:
         below, above = at_levels(tails[1], tails[0], z), at_levels(tails[2], tails[3], z)
         return cls(point, point - below, point + above)
 
-    def place(self, part: Self, rows: slice) -> None:
-        """Write in the prediction for a block of the series."""
+    def place(self, part: Self, rows: slice | Ints) -> None:
+        """Write in the prediction for some of the series."""
         steps = part.point.shape[1]
         self.point[rows, :steps] = part.point
         self.lower[:, rows, :steps], self.upper[:, rows, :steps] = part.lower, part.upper

@@ -6,6 +6,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from metalearn.errors import InputError
+from metalearn.io.arguments import PerSeries
 from metalearn.runner.cache import FolderCache
 from metalearn.runner.runner import Runner
 
@@ -34,6 +35,12 @@ def checked_count(value: Any, name: str, least: int = 0) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
     return int(value)
+
+
+def required_horizon(h: PerSeries | None) -> PerSeries:
+    if h is None:
+        raise InputError("Say how many steps to forecast, with h= (--horizon).")
+    return h
 
 
 def checked_seed(random_state: Any) -> int:

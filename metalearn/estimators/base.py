@@ -5,8 +5,14 @@ from dataclasses import replace
 from typing import Any, Self
 
 from metalearn.combiners.prediction import Prediction
-from metalearn.errors import InputError
-from metalearn.estimators.arguments import Folder, Level, checked_levels, checked_seed, make_runner
+from metalearn.estimators.arguments import (
+    Folder,
+    Level,
+    checked_levels,
+    checked_seed,
+    make_runner,
+    required_horizon,
+)
 from metalearn.estimators.parameters import HasParameters, not_fitted
 from metalearn.io.arguments import PerSeries, horizons_of, season_lengths_of
 from metalearn.io.frames import Layout, to_panel
@@ -120,9 +126,7 @@ class Forecaster(HasParameters):
         return checked_seed(self.random_state)
 
     def _default_horizon(self) -> PerSeries:
-        if self.h is None:
-            raise InputError("Say how many steps to forecast, with h= (--horizon).")
-        return self.h
+        return required_horizon(self.h)
 
     def _panel(
         self,

@@ -49,7 +49,7 @@ class DecompositionExperts(Forecaster):
         self.experts = experts
         self.n_origins = n_origins
 
-    def _fit(self, panel: Panel, runner: Runner) -> None:
+    def fit_panel(self, panel: Panel, runner: Runner) -> None:
         self._work()  # There is nothing to learn, but a bad setting should show at once.
 
     def _forecast(self, panel: Panel, runner: Runner, levels: Sequence[float]) -> Prediction:

@@ -2,7 +2,6 @@
 
 import copy
 import os
-import secrets
 import shutil
 import warnings
 from collections import Counter
@@ -11,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from metalearn.atomic import atomic_path
+from metalearn.atomic import atomic_path, draft_beside
 from metalearn.errors import InputError, MetalearnWarning, note
 from metalearn.estimators.arguments import Level, checked_levels
 from metalearn.estimators.base import Forecaster
@@ -42,7 +41,7 @@ def forecast_partitions(
     levels, final = checked_levels(level), _checked_target(Path(target), Path(source))
     columns = model.id_col, model.time_col, model.target_col
     partitions = whole_series_partitions(Path(source), columns, 4 * sum(client.nthreads().values()))
-    draft = final.with_name(f".{secrets.token_hex(8)}.part")
+    draft = draft_beside(final)
     futures = []
     try:
         draft.mkdir()

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
-from typing import Any, Generic, NamedTuple, TypeVar, cast
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -47,7 +47,7 @@ class PlannedSystem(Forecaster, Generic[Plan]):
     def _forecast(self, panel: Panel, runner: Runner, levels: Sequence[float]) -> Prediction:
         whole = Prediction.empty(len(panel), panel.max_horizon, levels)
         for rows, part in self._parts(panel, runner, levels):
-            whole.place(part.prediction, cast(slice, rows))  # Positions index as a slice does.
+            whole.place(part.prediction, rows)
         return whole
 
     def _parts(

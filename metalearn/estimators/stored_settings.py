@@ -8,7 +8,7 @@ import pandas as pd
 
 _STORED = (
     *("h", "season_length", "n_trials", "time_budget", "random_state", "nonnegative", "strict"),
-    *("fill", "aggregate", "id_col", "time_col", "target_col"),
+    *("fill", "aggregate", "id_col", "time_col", "target_col", "alias"),
 )
 
 

@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from metalearn.estimators.arguments import (
     checked_levels,
     checked_seed,
     make_runner,
+    required_horizon,
 )
 from metalearn.estimators.base import Forecaster
 from metalearn.estimators.table import SYSTEMS, make_forecaster
@@ -101,8 +102,7 @@ def backtest(
 
     The other arguments are those of every `Forecaster`.
     """
-    if h is None:
-        raise InputError("Say how many steps to forecast, with h= (--horizon).")
+    required_horizon(h)
     count = checked_count(n_windows, "n_windows", 1)
     step = None if step_size is None else checked_count(step_size, "step_size", 1)
     levels, runner = checked_levels(level), make_runner(n_jobs, cache_dir, client, strict)
@@ -189,5 +189,5 @@ def _forecast(
     for rows, known in cohorts(history) if learns else [(np.arange(len(history)), history)]:
         forecaster.fit_panel(known, runner)
         part = forecaster.forecast_panel(history.take(rows), runner, levels)
-        whole.place(part, cast(slice, rows))  # Positions index as a slice does.
+        whole.place(part, rows)
     return whole

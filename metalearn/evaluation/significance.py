@@ -35,9 +35,8 @@ def paired_test(gaps: Floats, clusters: Ints) -> float:
     deviations = np.bincount(codes, gaps - gaps.mean())
     error = math.sqrt(deviations @ deviations * count / (count - 1))
     if error <= _ROUNDING * abs(total):
-        return 0.5 ** (
-            count - 1
-        )  # With no variation, all there is to go on is that the signs agree.
+        # With no variation, all there is to go on is that the signs agree.
+        return 0.5 ** (count - 1)
     return float(2 * stdtr(count - 1, -abs(total) / error))
 
 

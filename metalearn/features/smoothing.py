@@ -19,6 +19,8 @@ from metalearn.features.holt_winters import (
 from metalearn.features.scaling import NOISE
 from metalearn.features.simplex import simplex_search
 from metalearn.numerics.autocorrelation import centred
+from metalearn.numerics.classical import season_means
+from metalearn.numerics.criteria import aicc_penalty
 from metalearn.numerics.jit import kernel
 from metalearn.numerics.linalg import dot, regress
 
@@ -60,7 +62,7 @@ def _fit(x: Floats, period: int) -> Floats:
 
 
 def _aicc(errors: float, n: int, count: int) -> float:
-    return n * math.log(max(errors, NOISE**2 * n)) + 2.0 * count * n / (n - count - 1)
+    return n * math.log(max(errors, NOISE**2 * n)) + aicc_penalty(count, n)
 
 
 def _first_weights(period: int) -> list[float]:
@@ -88,14 +90,7 @@ def _rough_season(x: Floats, period: int) -> Floats:
         waves = [np.cos(angle), np.sin(angle)] if period > 2 else [np.cos(angle)]
         coefficients = regress(np.array([np.ones(x.size), time, *waves]), x)[0]
         return x - coefficients[0] - coefficients[1] * time
-    half = period // 2
-    window = np.full(2 * half + 1, 1.0 / period)
-    if period % 2 == 0:
-        window[0] = window[-1] = 0.5 / period
-    detrended = x[half:-half] - np.convolve(x, window, mode="valid")
-    seasons = np.arange(x.size) % period
-    inner = seasons[half:-half]
-    return centred(np.bincount(inner, detrended) / np.bincount(inner))[seasons]
+    return centred(season_means(x, period, multiplicative=False))[np.arange(x.size) % period]
 
 
 def _fit_short(x: Floats, period: int) -> Floats:

@@ -90,9 +90,8 @@ class Tails:
     def calibrated(self, holdouts: Holdouts, distances: Floats, misses: Floats) -> Self:
         """Scale each season's intervals to cover as they say, given out-of-fold distances."""
         calibration = dict(self.calibration)
-        for season, count in zip(
-            *np.unique(holdouts.season_lengths, return_counts=True), strict=True
-        ):
+        seasons, counts = np.unique(holdouts.season_lengths, return_counts=True)
+        for season, count in zip(seasons, counts, strict=True):
             here = (holdouts.season_lengths == season)[holdouts.rows] & (distances.min(axis=1) > 0)
             if here.any():
                 sides = -SIDES * misses[here, None] / distances[here]

@@ -62,9 +62,8 @@ class Network:
             )
             for i in range(depth)
         )
-        if [(layer.weights.shape, layer.biases.shape) for layer in layers] != _shapes(
-            layout, layers
-        ):
+        shapes = [(layer.weights.shape, layer.biases.shape) for layer in layers]
+        if shapes != _shapes(layout, layers):
             raise damaged(f"the layers of {prefix + '*'!r} do not fit their layout")
         return cls(layout, layers)
 

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from metalearn.arrays import Floats, Ints
+from metalearn.numerics.autocorrelation import raise_order
 from metalearn.numerics.jit import kernel
 from metalearn.numerics.least_squares import advance, begin, deviance
 
@@ -22,11 +23,7 @@ AR, MA, STATE, _GAIN, _CHANGE, _GAMMA, _AR_GAMMA, _SCRATCH = range(8)
 def to_coefficients(partials: Floats, first: int, order: int, out: Floats) -> None:
     """Durbin-Levinson: the a of 1 - a_1 B - ... from `order` partial autocorrelations."""
     for k in range(order):
-        last = partials[first + k]
-        for j in range((k + 1) // 2):
-            low, high = out[j], out[k - 1 - j]
-            out[j], out[k - 1 - j] = low - last * high, high - last * low
-        out[k] = last
+        raise_order(out, k, partials[first + k])
 
 
 @kernel
@@ -81,10 +78,9 @@ def _autocovariances(p: int, q: int, lags: int, work: Floats) -> None:
             last = partials[k]
             total += last * variance
             variance *= 1.0 - last * last
-            for j in range((k + 1) // 2 if last != 0.0 else 0):
-                low, high = a[j], a[k - 1 - j]
-                a[j], a[k - 1 - j] = low - last * high, high - last * low
             a[k] = last
+            if last != 0.0:  # Most are zero in a seasonal model.
+                raise_order(a, k, last)
         pure[k + 1] = total
     for k in range(lags + 1):
         gamma[k] = 0.0

@@ -9,6 +9,7 @@ import numpy as np
 
 from metalearn.arrays import Floats, Ints
 from metalearn.numerics.arma import fit_arma
+from metalearn.numerics.criteria import aicc_penalty
 
 Orders = tuple[int, int, int, int]  # p, q, P, Q
 
@@ -97,12 +98,6 @@ class ArmaSearch:
                 start = [*fit.parameters[:position], 0.0, *fit.parameters[position:]]
                 least = fit.deviance
         return start
-
-
-def aicc_penalty(parameters: int, n: int) -> float:
-    """What AICc adds to the deviance: 2k + 2k(k + 1) / (n - k - 1)."""
-    spare = n - parameters - 1
-    return 2 * parameters * n / spare if spare > 0 else math.inf
 
 
 # The search's own bookkeeping would cost as much as the fits of a short series, so it is kept.

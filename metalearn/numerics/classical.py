@@ -38,21 +38,26 @@ def is_seasonal(y: Floats, m: int) -> bool:
 
 
 def classical_seasons(y: Floats, m: int, *, multiplicative: bool | None = None) -> Seasons:
-    """Each season's mean ratio to, or difference from, a centred moving average.
-
-    It needs two seasons of data. Left to choose, it takes ratios where the series is positive.
-    """
+    """`season_means`, normalised. Left to choose, it takes ratios where the series is positive."""
     if multiplicative is None:
         multiplicative = bool(y.min() > 0)
+    indices = season_means(y, m, multiplicative=multiplicative)
+    mean = indices.sum() / m
+    return Seasons(indices / mean if multiplicative else indices - mean, multiplicative)
+
+
+def season_means(y: Floats, m: int, *, multiplicative: bool) -> Floats:
+    """Each season's mean ratio to, or difference from, a centred moving average.
+
+    It needs two seasons of data.
+    """
     window = np.full(m + 1 - m % 2, 1 / m)
     if m % 2 == 0:
         window[0] = window[-1] = 0.5 / m
     trend = np.convolve(y, window, "valid")
     positions = np.arange(m // 2, m // 2 + trend.size)
     detrended = y[positions] / trend if multiplicative else y[positions] - trend
-    indices = np.bincount(positions % m, detrended, m) / np.bincount(positions % m, minlength=m)
-    mean = indices.sum() / m
-    return Seasons(indices / mean if multiplicative else indices - mean, multiplicative)
+    return np.bincount(positions % m, detrended, m) / np.bincount(positions % m, minlength=m)
 
 
 def tested_seasons(y: Floats, m: int) -> Seasons:

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from metalearn.arrays import Floats
-from metalearn.numerics.arma_search import aicc_penalty
 from metalearn.numerics.autocorrelation import yule_walker
+from metalearn.numerics.criteria import aicc_penalty
 from metalearn.pool.arima import auto_arima, differences
 from metalearn.pool.task import Forecast, Task
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from metalearn.arrays import Floats, Ints
-from metalearn.numerics.arma_search import aicc_penalty
 from metalearn.numerics.classical import classical_seasons
 from metalearn.numerics.complex_smoothing import backcast, fit_complex, sweep
+from metalearn.numerics.criteria import aicc_penalty
 from metalearn.pool.task import Forecast, Task
 
 _START = (1.3, 1.0)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from metalearn.arrays import Floats
-from metalearn.numerics.arma_search import aicc_penalty
 from metalearn.numerics.classical import NO_SEASONS, classical_seasons
+from metalearn.numerics.criteria import aicc_penalty
 from metalearn.numerics.line import fit_line
 from metalearn.numerics.smoothing import (
     ADDITIVE,

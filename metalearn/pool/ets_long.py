@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from metalearn.arrays import Floats
-from metalearn.numerics.arma_search import aicc_penalty
 from metalearn.numerics.classical import NO_SEASONS, Seasons, classical_seasons
+from metalearn.numerics.criteria import aicc_penalty
 from metalearn.numerics.long_smoothing import fit_long, run_long
 from metalearn.numerics.smoothing import ADDITIVE, MULTIPLICATIVE, NONE
 from metalearn.pool.task import Forecast, Task

@@ -15,7 +15,7 @@ from metalearn.pool.task import Forecast, NotApplicable, Task
 
 # A forecast may leave the range of the history by this many times that range, plus twice the
 # slope of a line across it. Further out it has exploded.
-_LEEWAY = 3.0
+LEEWAY = 3.0
 _SIGNIFICANT_BITS = 30
 
 
@@ -73,7 +73,7 @@ class History:
 
     @cached_property
     def _leeway(self) -> Floats:
-        return _LEEWAY + 2 * np.arange(1, self.task.horizon + 1) / max(self.task.y.size - 1, 1)
+        return LEEWAY + 2 * np.arange(1, self.task.horizon + 1) / max(self.task.y.size - 1, 1)
 
     def _is_finite(self, values: Floats | None) -> bool:
         shape = (self.task.horizon,)

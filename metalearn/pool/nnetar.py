@@ -1,8 +1,10 @@
 """Neural autoregression: the mean of 20 small networks on the lags that an AR model would use."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from metalearn.arrays import Ints
+from metalearn.arrays import Floats, Ints
 from metalearn.numerics.autocorrelation import yule_walker
 from metalearn.numerics.perceptron import continue_series, train
 from metalearn.pool.task import Forecast, Task
@@ -26,14 +28,18 @@ def forecast(task: Task) -> Forecast:
     targets = path[times].astype(np.float32)
 
     hidden = round((lags.size + 1) / 2)
-    shape = NETWORKS, hidden * (lags.size + 2) + 1
-    networks = np.random.default_rng(task.seed).uniform(-_INITIAL_RANGE, _INITIAL_RANGE, shape)
+    networks = _first_weights(task.seed, hidden * (lags.size + 2) + 1).copy()
     for weights in networks:
         train(inputs, targets, weights, ITERATIONS)
     continue_series(path, y.size, lags, networks)
     m = task.season_length
     name = f"NNAR({order},1,{hidden})[{m}]" if m > 1 and m in lags else f"NNAR({order},{hidden})"
     return Forecast(mean + unit * path[y.size :], model=name)
+
+
+@lru_cache(maxsize=64)
+def _first_weights(seed: int, size: int) -> Floats:
+    return np.random.default_rng(seed).uniform(-_INITIAL_RANGE, _INITIAL_RANGE, (NETWORKS, size))
 
 
 def _lags(task: Task) -> tuple[Ints, int]:

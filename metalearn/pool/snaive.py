@@ -19,6 +19,5 @@ def forecast(task: Task) -> Forecast:
 
 def root_mean_square(errors: Floats, fitted_parameters: int = 0) -> float:
     """It neither overflows nor underflows, as these methods see the data in its own units."""
-    return float(np.hypot.reduce(errors, initial=0.0)) / math.sqrt(
-        max(errors.size - fitted_parameters, 1)
-    )
+    freedom = max(errors.size - fitted_parameters, 1)
+    return float(np.hypot.reduce(errors, initial=0.0)) / math.sqrt(freedom)

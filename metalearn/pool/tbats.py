@@ -87,13 +87,11 @@ class _Search:
         def aic(harmonics: int) -> float:
             return self.fit(Form(int(self._task.positive), 1, 1, harmonics, period=m)).aic
 
-        harmonics = min(most, 6)
-        for direction in (-1, 1):
-            while 1 <= harmonics + direction <= most and aic(harmonics) > aic(
-                harmonics + direction
-            ):
-                harmonics += direction
-        return harmonics
+        count = min(most, 6)
+        for way in (-1, 1):
+            while 1 <= count + way <= most and aic(count) > aic(count + way):
+                count += way
+        return count
 
     def add_arma_errors(self, fit: Fit) -> None:
         """Refit with the ARMA orders that a stepwise search finds in the errors."""

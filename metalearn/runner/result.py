@@ -19,6 +19,11 @@ class Failure(NamedTuple):
     cause: str
 
 
+def counted(usable: Bools) -> Bools:
+    """The members that a series' combination draws on: the usable ones, or all if none is."""
+    return usable | ~usable.any(axis=1, keepdims=True)
+
+
 @dataclass
 class PoolResult:
     """Steps past a series' own horizon are NaN. All others are finite."""

@@ -15,6 +15,8 @@ from metalearn.runner.failures import FailureLog
 from metalearn.runner.result import PoolResult
 from metalearn.runner.work import Entries, Request, Work
 
+Blocks = Generator[tuple[slice, Panel, PoolResult], None, None]
+
 # A batch is some tenths of a second of the full pool; a block bounds what is held in memory.
 _BATCH_POINTS = 1_500
 _BLOCK_SERIES = 2_000
@@ -36,20 +38,23 @@ class Runner:
                 whole.place(part, rows)
         return whole
 
-    def stream(
-        self, panel: Panel, work: Work, label: str = "Forecasting"
-    ) -> Generator[tuple[slice, Panel, PoolResult], None, None]:
+    def stream(self, panel: Panel, work: Work, label: str = "Forecasting") -> Blocks:
         """The positions, series and result of one block after another."""
         log = FailureLog(strict=self.strict)
+        with closing(self._blocks(panel, work, label)) as blocks:
+            for rows, block, result in blocks:
+                log.add(result.failures, block.ids)
+                yield rows, block, result
+        log.report()
+
+    def _blocks(self, panel: Panel, work: Work, label: str) -> Blocks:
         numbers = len(work.members) * panel.max_horizon + 1
         size = max(1, min(_BLOCK_SERIES, _BLOCK_NUMBERS // numbers))
         with closing(self._entries(panel, work, label)) as entries:
             for number, block in enumerate(panel.blocks(size)):
                 result = PoolResult.from_entries(work, block, list(islice(entries, len(block))))
-                log.add(result.failures, block.ids)
                 yield slice(number * size, number * size + len(block)), block, result
             next(entries, None)  # Lets the workers end in good order, to be used again.
-        log.report()
 
     def _entries(self, panel: Panel, work: Work, label: str) -> Generator[Entries, None, None]:
         known: deque[Entries] = deque()

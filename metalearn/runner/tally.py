@@ -1,22 +1,20 @@
 """Accounts kept over several runs: their cost, and their failures, to be reported as one."""
 
 import time
-import warnings
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 
-from metalearn.errors import MetalearnWarning
 from metalearn.panel import Panel
 from metalearn.runner.failures import FailureLog
 from metalearn.runner.result import PoolResult
-from metalearn.runner.runner import Runner
+from metalearn.runner.runner import Blocks, Runner
 from metalearn.runner.work import Work
 
 
 class Tally:
-    def __init__(self) -> None:
-        self.log = FailureLog(strict=False)
+    def __init__(self, *, strict: bool = False) -> None:
+        self.log = FailureLog(strict=strict)
         self._seen: set[tuple[object, str, str]] = set()
         self._correction = 0.0
 
@@ -36,16 +34,11 @@ class Tally:
 class TalliedRunner(Runner):
     tally: Tally = field(default_factory=Tally)
 
-    def stream(
-        self, panel: Panel, work: Work, label: str = "Forecasting"
-    ) -> Generator[tuple[slice, Panel, PoolResult], None, None]:
-        with closing(super().stream(panel, work, label)) as blocks:
+    def stream(self, panel: Panel, work: Work, label: str = "Forecasting") -> Blocks:
+        with closing(self._blocks(panel, work, label)) as blocks:
             while True:
                 started = time.process_time()
-                # The run's own report gives way to the tally's.
-                with warnings.catch_warnings(action="ignore", category=MetalearnWarning):
-                    item = next(blocks, None)
-                if item is None:
+                if (item := next(blocks, None)) is None:
                     return
                 self.tally.add(*item[1:], time.process_time() - started)
                 yield item
@@ -57,6 +50,6 @@ def tallied(runner: Runner) -> Iterator[TalliedRunner]:
     if isinstance(runner, TalliedRunner):
         yield runner
         return
-    whole = TalliedRunner(runner.jobs, runner.cache, runner.client, runner.strict)
-    yield whole
-    whole.tally.log.report()
+    tally = Tally(strict=runner.strict)
+    yield TalliedRunner(runner.jobs, runner.cache, runner.client, runner.strict, tally)
+    tally.log.report()

@@ -158,3 +158,19 @@ def test_real_files_forecast(name):
         "forecast", shared_file(f"files/{name}"), "--horizon", 3, "--method", "theta", *flags
     )
     assert np.isfinite(done.table["theta"]).all()
+
+
+def test_scoring_leaves_the_slow_imports_alone(tmp_path):
+    noisy_frame(2).to_csv(tmp_path / "data.csv", index=False)
+    code = (
+        "import atexit, sys; from metalearn.cli import main; "
+        "atexit.register(lambda: print(*sys.modules)); main()"
+    )
+    arguments = ["forecast", tmp_path / "data.csv", "--horizon", "4", "-o", tmp_path / "out.csv"]
+    for _ in range(2):  # The first run may have to compile.
+        done = subprocess.run(
+            [sys.executable, "-c", code, *arguments], capture_output=True, text=True, check=True
+        )
+    slow = {"xgboost", "sklearn", "statsforecast", "matplotlib", "numba.np.arraymath"}
+    assert "metalearn.pool.arima" in done.stdout.split()
+    assert not slow & set(done.stdout.split())

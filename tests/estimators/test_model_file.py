@@ -47,6 +47,11 @@ def test_a_model_comes_back_whole(paper_model, saved):
     assert saved.with_name("again").read_bytes() == saved.read_bytes()
 
 
+def test_a_model_keeps_its_alias(saved):
+    ml.load(saved).set_params(alias="sales").save(saved)
+    assert list(ml.load(saved).predict(FRAME)) == ["unique_id", "ds", "sales"]
+
+
 def test_an_adapted_model_carries_its_networks(tmp_path):
     model = ml.FFORMA(h=dict.fromkeys(FRAME["unique_id"], 3), n_jobs=1).fit(FRAME)
     model.save(tmp_path / "model")

@@ -11,7 +11,7 @@ from metalearn.errors import InputError
 from metalearn.networks.encoding import encode
 from metalearn.networks.forward import decode, perceive
 from tests.support.networks import small_network, wavy
-from training.data import HORIZONS, training_parts
+from training.data import PANELS, training_parts
 from training.networks.build import build_bank, load_bank
 from training.networks.recipe import RECIPES, SYNTHETIC
 from training.networks.stream import stream
@@ -23,7 +23,7 @@ def panels(altered=lambda horizon: slice(0)):
     def series(name):
         parts = [wavy(n, 12) for n in (70, 301, 450)]
         for y in parts:
-            y[altered(HORIZONS[name])] *= 100
+            y[altered(PANELS[name].horizon)] *= 100
         return parts
 
     return series

@@ -29,6 +29,26 @@ ask = dict(h=2, pool=[member], n_jobs=2, cache_dir=sys.argv[2])
 print(len(ml.pool_forecasts(noisy_frame(400), **ask)))
 """
 
+# A member that exists only in the notebook forecasts its process's id, and its most threads.
+NOTEBOOK = """
+import os, time
+import pandas as pd, threadpoolctl
+import metalearn as ml
+
+class Spy:
+    def forecast(self, y, h, level=None):
+        time.sleep(0.1)
+        threads = max(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
+        return {"mean": [os.getpid(), threads]}
+
+frame = pd.DataFrame(
+    [(i, t, 1e7 * (t * t % 7)) for i in range(60) for t in range(400)],
+    columns=["unique_id", "ds", "y"],
+)
+seen = ml.pool_forecasts(frame, h=2, pool=[Spy()], n_jobs=2, strict=True)["Spy"]
+bool(set(seen[::2]) - {os.getpid()}), set(seen[1::2])
+"""
+
 
 def start(folder):
     (folder / "script.py").write_text(SCRIPT)
@@ -79,6 +99,14 @@ def test_a_stopped_script_leaves_nothing_behind_and_resumes(tmp_path, how):
     with start(tmp_path) as process:
         assert process.communicate()[0].strip() == b"800"
     assert len(logged.calls) - before == 400 - kept
+
+
+def test_workers_run_from_a_notebook_on_one_thread_each():
+    nbformat, nbclient = map(pytest.importorskip, ("nbformat", "nbclient"))
+    cell = nbformat.v4.new_code_cell(NOTEBOOK)
+    notebook = nbformat.v4.new_notebook(cells=[cell])
+    nbclient.NotebookClient(notebook, timeout=300).execute(cwd=ROOT)
+    assert notebook.cells[0].outputs[-1]["data"]["text/plain"] == "(True, {1.0})"
 
 
 @pytest.mark.parametrize("n_jobs", [0, 1.5, "2", True])

@@ -8,8 +8,8 @@ from threadpoolctl import threadpool_limits
 
 from metalearn.arrays import Floats
 from metalearn.errors import InputError
-from training.data import DATA_FOLDER, training_parts
-from training.networks.build import BANKS, WORK_FOLDER, build_bank
+from training.data import DATA_FOLDER, WORK_FOLDER, training_parts
+from training.networks.build import BANKS, build_bank
 from training.networks.recipe import HOLDOUT_SEEDS, RECIPES, Recipe
 
 

@@ -15,7 +15,6 @@ from metalearn.networks.network import Arrays, Network
 from training.networks.recipe import Recipe
 from training.networks.stream import Panels
 
-WORK_FOLDER = Path(__file__).resolve().parents[1] / "work"
 BANKS = ("holdout", "final")
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from metalearn.arrays import Floats
-from training.data import HORIZONS
+from training.data import PANELS
 from training.networks.recipe import SYNTHETIC, Recipe, Source
 from training.networks.windows import Corpus, Examples, draw, join
 from training.synthetic import synthetic_series
@@ -31,7 +31,7 @@ def _corpus(recipe: Recipe, source: Source, panels: Panels, holdout: bool) -> Co
         length = max(100, recipe.layout.history(source.m) + recipe.layout.horizon)
         rows = synthetic_series(_SYNTHETIC_POINTS // length, length, source.m, seed=0)
         return Corpus(list(rows), source.m, recipe.usual_horizon, mase_lag=1)
-    cut = HORIZONS[source.panel] if holdout else 0
+    cut = PANELS[source.panel].horizon if holdout else 0
     series = [_pool(y[: max(y.size - cut, 0)], source.pooled) for y in panels(source.panel)]
     # M4 scales weekly and daily errors by the change in one step.
     mase_lag = source.m if source.m in (4, 12, 24) else 1
