@@ -30,7 +30,7 @@ def random_walks(count: int) -> pd.DataFrame:
 
 
 def job(task: str, count: int, jobs: int) -> None:
-    """Runs in the measured process, and prints the seconds that the call took."""
+    """Runs in the measured process, and prints the call's seconds and its data's megabytes."""
     warnings.simplefilter("ignore", ml.MetalearnWarning)
     cheap = ml.FFORMA(h=6, preset="paper", pool=CHEAP_POOL, n_trials=0, n_jobs=jobs)
     if task in ("paper", "default"):
@@ -45,22 +45,27 @@ def job(task: str, count: int, jobs: int) -> None:
         frame, model = random_walks(count), cheap.fit(random_walks(100))
     started = time.perf_counter()
     if task == "train":
-        model.fit(frame)
+        result = model.fit(frame)
     elif task == "pool":
-        ml.pool_forecasts(frame, h=6, pool=CHEAP_POOL[:2], n_jobs=jobs)
+        result = ml.pool_forecasts(frame, h=6, pool=CHEAP_POOL[:2], n_jobs=jobs)
     else:
-        model.predict(frame, level=95)
-    print(time.perf_counter() - started)
+        result = model.predict(frame, level=95)
+    print(time.perf_counter() - started, (size(frame) + size(result)) / 2**20)
+
+
+def size(data: pd.DataFrame | ml.FFORMA) -> int:
+    """In bytes. What training leaves is its training set."""
+    if isinstance(data, pd.DataFrame):
+        return data.memory_usage().sum()
+    return sum(array.nbytes for array in data.training_set_.holdouts.arrays.values())
 
 
 def run_job(task: str, count: int, jobs: int) -> float:
     code = f"from benchmarks.scale import job; job({task!r}, {count}, {jobs})"
     cost = measure([sys.executable, "-c", code], {})
-    seconds = float(cost.output)
-    print(
-        f"{task}, {count:,} series, {jobs} jobs: {seconds:.1f} s, {cost.megabytes:.0f} MB",
-        flush=True,
-    )
+    seconds, data = map(float, cost.output.split())
+    memory = f"peak {cost.megabytes:.0f} MB, input and results {data:.0f} MB"
+    print(f"{task}, {count:,} series, {jobs} jobs: {seconds:.1f} s, {memory}", flush=True)
     return seconds
 
 
@@ -79,6 +84,7 @@ def start() -> None:
             "import metalearn": [sys.executable, "-c", "import metalearn"],
             "metalearn --help": [*program, "--help"],
             "forecast ten monthly series": [*score, "--level", "95"],
+            "and by the paper preset": [*score, "--level", "95", "--preset", "paper"],
         }
         for label, command in commands.items():
             print(f"{label}: {np.median([measure(command, fresh).wall for _ in range(7)]):.2f} s")

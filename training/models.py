@@ -86,7 +86,7 @@ def paper_model(folder: Path, runner: Runner) -> MetaModel:
     """As in the paper, all of M4's frequencies are one training set."""
     design = Design("paper", resolve_pool("paper"))
     holdouts = Holdouts.joined([set_holdouts(name, folder, design, runner) for name in M4])
-    model = train(untrained(design), holdouts, Effort(jobs=runner.jobs, checked_series=10_000))
+    model = train(untrained(design), holdouts, Effort(jobs=runner.jobs))
     model.trainings[-1]["data"] = list(M4)
     return model
 

@@ -33,7 +33,7 @@ class Effort:
     jobs: int = 1
     cache: Cache | None = None
     # Cross-validation keeps to this many series, which bounds its time and memory.
-    checked_series: int = 25_000
+    checked_series: int = 10_000
     most_rounds: int = MAX_ROUNDS
     settings: Settings | None = None  # For the weights' trees, in place of the preset's.
 

@@ -1,7 +1,8 @@
 """The meta-training set: how each member did on the last points of each series."""
 
 import hashlib
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
@@ -132,8 +133,22 @@ def build_holdouts(
         return None
     history, actual = (panel if fit.all() else panel.take(fit)).cut(points[fit])
     blocks = runner.stream(history, design.work, "Forecasting the holdouts")
-    parts = [_holdouts(block, actual[rows], result, design) for rows, block, result in blocks]
-    return Holdouts.joined(parts)
+    parts = (_holdouts(block, actual[rows], result, design) for rows, block, result in blocks)
+    return _gathered(parts, history.ids.astype(str), int(np.sum(~np.isnan(actual))))
+
+
+def _gathered(parts: Iterable[Holdouts], ids: NDArray[np.str_], points: int) -> Holdouts:
+    """As `Holdouts.joined`, but each part is let go once copied, which halves the memory."""
+    whole: dict[str, NDArray[Any]] = {"ids": ids}
+    ends: Counter[str] = Counter()
+    for part in parts:
+        for name, array in part.arrays.items():
+            if name not in whole:
+                size = points if name in _BY_POINT else len(ids)
+                whole[name] = np.empty((size, *array.shape[1:]), array.dtype)
+            whole[name][ends[name] : ends[name] + len(array)] = array
+            ends[name] += len(array)
+    return Holdouts(**whole)
 
 
 def _observed_in_last(panel: Panel, points: Ints) -> Bools:

@@ -116,3 +116,14 @@ def test_nothing_in_the_holdout_reaches_the_inputs():
         first, second = model.training_set(frame), model.training_set(changed)
     assert first.features.equals(second.features)
     assert not first.errors.equals(second.errors)
+
+
+@pytest.mark.filterwarnings("ignore:Filled 1 gap")
+def test_holdouts_are_the_same_in_blocks_of_any_size(monkeypatch):
+    frame = noisy_frame(11)
+    frame.loc[frame.index[-3], "y"] = np.nan
+    model = ml.FFORMA(h=6, season_length=4, preset="paper", pool=["naive", "theta"], n_jobs=1)
+    whole = model.training_set(frame).holdouts
+    monkeypatch.setattr("metalearn.runner.runner._BLOCK_SERIES", 4)
+    assert model.training_set(frame).holdouts.digest == whole.digest
+    assert len(whole.actual) == 11 * 6 - 1
