@@ -2,6 +2,8 @@
 
 import math
 
+from metalearn.io.wording import counted
+
 _METHODS = {
     "arima": "ARIMA",
     "arima_fourier": "ARIMA with Fourier terms",
@@ -45,8 +47,6 @@ _FEATURES = {
     "e_acf1": "persistence of the noise",
     "e_acf10": "memory of the noise",
     "seasonal_strength": "strength of the season",
-    "peak": "timing of the seasonal peak",
-    "trough": "timing of the seasonal trough",
     "arch_lm": "clustering of large values",
     "arch_acf": "clustering of large errors",
     "arch_r2": "predictability of error size",
@@ -73,8 +73,11 @@ _FEATURES = {
     "zero_share": "share of zeros",
 }
 
-# Their values are on a bent scale, which would tell a reader nothing.
-_TRANSFORMED = {
+# Their values would mislead a reader. The first two count from the series' first point, and not by
+# the calendar. The rest are on a bent scale.
+_UNQUOTED = {
+    "peak": "timing of the seasonal peak",
+    "trough": "timing of the seasonal trough",
     "level": "level against a usual change",
     "uncertainty": "uncertainty of the methods",
     "expected_change": "change that the methods expect",
@@ -110,7 +113,7 @@ def meaning(feature: str) -> str:
     kind, _, method = feature.partition("_")
     if kind in _BY_METHOD:
         return _BY_METHOD[kind][0].format(method_label(method))
-    return _FEATURES.get(feature) or _TRANSFORMED.get(feature, feature)
+    return _FEATURES.get(feature) or _UNQUOTED.get(feature, feature)
 
 
 def observation(feature: str, value: float) -> str:
@@ -120,7 +123,27 @@ def observation(feature: str, value: float) -> str:
         return f"{method_label(method)} not applying"
     if kind in _BY_METHOD and value:
         return _BY_METHOD[kind][1 if value < 0 else 2].format(method_label(method))
-    if feature not in _FEATURES:
+    if fact := _plain_fact(feature, value):
+        return fact
+    if feature not in _FEATURES or not value:  # A feature that is undefined is 0 too.
         return f"the {meaning(feature)}"
     shown = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
     return f"the {meaning(feature)} at {shown}"
+
+
+def _plain_fact(feature: str, value: float) -> str | None:
+    """For the inputs that a reader can check against the series."""
+    match feature:
+        case "nperiods":
+            return "having a season" if value else "having no season"
+        case "seasonal_period":
+            return f"a season of {value:,.0f} steps" if value > 1 else "a season length of 1"
+        case "series_length":
+            return f"a history of {counted(round(value), 'point')}"
+        case "horizon":
+            return f"a horizon of {counted(round(value), 'step')}"
+        case "zero_share":
+            return f"{100 * value:.3g}% of the history being zero" if value else "having no zeros"
+        case "expected_change" if value:
+            return f"the methods expecting a {'rise' if value > 0 else 'fall'}"
+    return None

@@ -48,7 +48,7 @@ def leaders(weights: Floats) -> Ints:
 
 
 def percent(share: float) -> str:
-    return "under 1%" if 0 < share < 0.005 else f"{share:.0%}"
+    return "under 1%" if 0 < share <= 0.005 else f"{share:.0%}"
 
 
 def listed(items: Sequence[str]) -> str:
@@ -62,7 +62,7 @@ def _carriers(weights: Floats, labels: list[str]) -> str:
     others = np.count_nonzero(rest)
     if not others:
         return f"The forecast rests on {named}."
-    who = "One other method has" if others == 1 else f"The other {others} share"
+    who = "One other method has" if others == 1 else f"The other {others} methods share"
     return f"The forecast rests most on {named}. {who} {percent(rest.sum())}."
 
 
@@ -78,17 +78,24 @@ def _standing(label: str, weight: float, usual: float) -> str:
 
 
 def _pushes(effects: Floats, features: list[str], inputs: list[float]) -> str:
+    """The side that won comes first, and the rest is summed, so that the figures add up."""
     strongest = np.argsort(-np.abs(effects), kind="stable")[:_REASONS]
+    named = strongest[np.abs(effects[strongest]) >= _LEAST_EFFECT]
+    if not named.size:
+        return "No one feature moves it much."
     sentences = []
-    for verb, sign in (("Raised", 1), ("Lowered", -1)):
+    for sign in (1, -1) if effects.sum() >= 0 else (-1, 1):
         causes = [
             f"{observation(features[j], inputs[j])} ({effects[j]:+.1%})"
-            for j in strongest
-            if sign * effects[j] >= _LEAST_EFFECT
+            for j in named
+            if sign * effects[j] > 0
         ]
         if causes:
-            sentences.append(f"{verb} by {listed(causes)}.")
-    return " ".join(sentences) or "No one feature moves it much."
+            sentences.append(f"{'Raised' if sign > 0 else 'Lowered'} by {listed(causes)}.")
+    rest = np.delete(effects, named).sum()
+    if abs(rest) >= _LEAST_EFFECT:
+        sentences.append(f"All other features: {rest:+.1%}.")
+    return " ".join(sentences)
 
 
 def _cautions(failures: Mapping[str, str], unfamiliar: bool) -> list[str]:

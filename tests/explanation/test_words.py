@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -45,6 +47,44 @@ def test_the_words_name_the_leader_and_what_raised_it():
     assert f"up from its usual {table['snaive'][0]:.0%}" in first
     named = observation(cause["feature"], cause["value"])
     assert f"Raised by {named} ({cause['snaive']:+.1%})" in first
+
+
+def test_each_reason_adds_up_to_its_change_and_leads_with_the_side_that_won():
+    rng, changes = np.random.default_rng(0), []
+    blends = {  # From walks to waves, so that the features pull both ways.
+        i: 200 + rng.normal(0, 5, 32).cumsum() + np.resize([i, -i, 0, 0], 32) for i in range(30)
+    }
+    why = cheap_model().explain(long_frame(blends))
+    for name in why.weights["unique_id"]:
+        table = why.contributions(name)[POOL]
+        ranked = table.sum().sort_values(ascending=False).index
+        lines = [line for line in why.text(name).splitlines() if line.startswith("- ")]
+        for method, line in zip(ranked, lines, strict=False):
+            change = table[method][1:].sum()
+            figures = map(float, re.findall(r"([+-][\d.]+)%", line))
+            assert sum(figures) == pytest.approx(100 * change, abs=0.4)
+            if "Raised" in line and "Lowered" in line:
+                assert (line.index("Raised") < line.index("Lowered")) == (change > 0)
+                changes.append(change)
+    assert min(changes) < 0 < max(changes)
+
+
+@pytest.mark.parametrize(
+    ("feature", "value", "words"),
+    [
+        ("seasonal_period", 52.0, "a season of 52 steps"),
+        ("nperiods", 0.0, "having no season"),
+        ("series_length", 1200.0, "a history of 1,200 points"),
+        ("horizon", 1.0, "a horizon of 1 step"),
+        ("zero_share", 0.625, "62.5% of the history being zero"),
+        ("expected_change", -0.3, "the methods expecting a fall"),
+        ("trend", 0.9251, "the strength of the trend at 0.925"),
+        ("peak", 47.0, "the timing of the seasonal peak"),
+        ("alpha", 0.0, "the speed of change in level"),
+    ],
+)
+def test_a_value_is_quoted_only_where_it_means_what_it_seems_to(feature, value, words):
+    assert observation(feature, value) == words
 
 
 def test_a_series_words_do_not_depend_on_the_others():
