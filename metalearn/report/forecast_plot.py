@@ -9,7 +9,8 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from metalearn.errors import InputError, MetalearnWarning
+from metalearn.errors import MetalearnWarning
+from metalearn.estimators.arguments import checked_count
 from metalearn.explanation.glossary import method_label, series_label
 from metalearn.explanation.lookup import position_of
 from metalearn.explanation.words import leaders, percent
@@ -42,8 +43,7 @@ def plot_forecast(
         last: How many points of history to show. By default six horizons, and at least 60.
         **reading: `target_col`, `fill` or `aggregate`, if `df` was read with them.
     """
-    if last is not None and last < 1:
-        raise InputError(f"last must be a number of points, 1 or more, not {last!r}.")
+    last = None if last is None else checked_count(last, "last", 1)
     future = rows_of(as_pandas(forecasts, "forecasts"), series)
     series, times = future.iloc[0, 0], _drawable(future.iloc[:, 1])
     names = {"id_col": future.columns[0], "time_col": future.columns[1]}

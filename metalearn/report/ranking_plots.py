@@ -1,5 +1,6 @@
 """Ranked bars: features by importance, and methods by error."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from metalearn.errors import InputError
+from metalearn.estimators.arguments import checked_count
 from metalearn.explanation.glossary import meaning, method_label
 from metalearn.isolation import caller_state_kept
 from metalearn.report import style
@@ -21,14 +23,15 @@ def plot_importances(
     importances: Any, *, method: str | None = None, top: int = 12, ax: Axes | None = None
 ) -> Axes:
     """The leading features of `importances()` or `feature_importances_`; or of one method."""
-    if top < 1:
-        raise InputError(f"top must be a number of features, 1 or more, not {top!r}.")
+    top = checked_count(top, "top", 1)
     named = importances.reset_index() if isinstance(importances, pd.Series) else importances
     table = as_pandas(named, "importances")
     values = column(table, method, "method").set_axis(table.iloc[:, 0]).nlargest(top)
     ax = style.styled(ax, (8, 1.1 + 0.3 * len(values)), grid="x")
     names = [f"{meaning(name)} ({name})" for name in values.index]
-    style.ranked_bars(ax, names, values, [f"{value:.3f}" for value in values])
+    style.ranked_bars(ax, names, values, _figures(values))
+    ax.locator_params(axis="x", nbins=4)
+    ax.ticklabel_format(axis="x", style="plain")
     subject = "the weights" if method is None else f"the weight of {method_label(method)}"
     style.label(ax, f"What decides {subject}", "Importance")
     return ax
@@ -57,3 +60,10 @@ def plot_leaderboard(backtest: Any, *, metric: str = "OWA", ax: Axes | None = No
     benchmark = ", and Naive2 scores 1" if metric == "OWA" else ""
     style.label(ax, "Leaderboard", f"{metric}: lower is better{benchmark}")
     return ax
+
+
+def _figures(values: pd.Series) -> list[str]:
+    """Three decimals, or as many more as give the largest two digits."""
+    largest = values.abs().max()
+    decimals = max(3, 1 - math.floor(math.log10(largest))) if largest > 0 else 3
+    return [f"{value:z.{decimals}f}" for value in values]

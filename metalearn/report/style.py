@@ -58,7 +58,7 @@ def ranked_bars(
     ax.bar_label(bars, texts, padding=4, color=INK, size=9)
     ax.set_yticks(range(len(names)), list(map(plain, names)), color=INK, **PLAIN)
     ax.set_ylim(len(names) - 0.4, -0.6)
-    ax.margins(x=0.12)
+    ax.margins(x=0.025 * max(map(len, texts), default=0) + 0.04)  # Room for the texts.
 
 
 def readable_numbers() -> FuncFormatter:

@@ -14,7 +14,9 @@ from metalearn.isolation import caller_state_kept
 from metalearn.report import style
 from metalearn.report.frames import as_pandas, column
 
-_NAMED_SERIES = 30
+_NAMED_SERIES = 50
+_LONGEST_NAME = 20
+_LETTERS_ACROSS = 70  # About as many as fit side by side under the plot.
 _MOST_COLUMNS = 1_000
 _MOST_POINTS = 5_000
 
@@ -30,19 +32,27 @@ def plot_weights(weights: Any, *, ax: Axes | None = None) -> Axes:
     edges = np.append(np.flatnonzero(np.diff(groups, prepend=-1)), len(shares))
     heights = shares.groupby(groups).mean().to_numpy().T
     colours = [*style.COLOURS, style.FAINT]
-    ax = style.styled(ax, (9, 4))
+    ax = style.styled(ax, (10, 5))
     layers = ax.stackplot(edges, np.c_[heights, heights[:, -1]], colors=colours, step="post", lw=0)
     names = [f"{name} ({percent(mean)})" for name, mean in shares.mean().items()]
     entries = list(zip(layers, names, strict=True))[::-1]
     style.legend(ax, entries, loc="center left", bbox_to_anchor=(1, 0.5))
     ax.set(xlim=(0, len(shares)), ylim=(0, 1))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
-    if len(shares) <= _NAMED_SERIES:
-        ids = [style.plain(each, 20) for each in shares.index]
-        ax.set_xticks(edges[:-1] + 0.5, ids, rotation=90, **style.PLAIN)
-        ax.vlines(edges, 0, 1, color="white", lw=2)
-    style.label(ax, "How each series' weight is shared", "Series, grouped by their leading method")
+    named = len(shares) <= _NAMED_SERIES
+    if named:
+        _name_columns(ax, shares.index)
+    across = f"{'Series' if named else 'Count of series'}, grouped by their leading method"
+    style.label(ax, "How each series' weight is shared", across)
     return ax
+
+
+def _name_columns(ax: Axes, ids: pd.Index) -> None:
+    names = [style.plain(each, _LONGEST_NAME) for each in ids]
+    crowded = len(names) * (max(map(len, names)) + 1) > _LETTERS_ACROSS
+    edges = np.arange(len(names) + 1)
+    ax.set_xticks(edges[:-1] + 0.5, names, rotation=90 if crowded else 0, **style.PLAIN)
+    ax.vlines(edges, 0, 1, color="white", lw=1)
 
 
 def _leading_columns(shares: pd.DataFrame) -> pd.DataFrame:

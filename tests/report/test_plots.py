@@ -1,4 +1,5 @@
 import io
+from itertools import pairwise
 
 import matplotlib
 import numpy as np
@@ -104,6 +105,35 @@ def test_importances_are_ranked_for_the_chosen_method(ax):
     assert table.set_index("feature")["naive"].idxmax() in ax.get_yticklabels()[0].get_text()
 
 
+@pytest.mark.parametrize(
+    ("values", "figures"),
+    [
+        ([0.3, 0.0421], ["0.300", "0.042"]),
+        ([0.000184, 0.00002, -1e-9], ["0.00018", "0.00002", "0.00000"]),
+        ([3.4e-7, 1e-7], ["0.00000034", "0.00000010"]),
+        ([0.0, 0.0], ["0.000", "0.000"]),
+    ],
+)
+def test_small_importances_keep_their_digits_and_their_room(values, figures):
+    ax = Figure((8, 3), layout="constrained").subplots()
+    names = ["width_sparse_ar", "trend", "hurst"][: len(values)]
+    ml.plot_importances(pd.Series(values, names), ax=ax)
+    ax.figure.draw_without_rendering()
+    assert [text.get_text() for text in ax.texts] == figures
+    assert max(text.get_window_extent().x1 for text in ax.texts) <= ax.get_window_extent().x1
+    boxes = [tick.get_window_extent() for tick in ax.get_xticklabels()]
+    assert all(left.x1 < right.x0 for left, right in pairwise(boxes))
+
+
+@pytest.mark.parametrize(("count", "rotation"), [(6, 0), (45, 90)])
+def test_weights_name_their_series_and_turn_the_names_only_if_crowded(ax, count, rotation):
+    shares = np.linspace(0.6, 0.9, count)
+    weights = pd.DataFrame({"unique_id": range(count), "a": shares, "b": 1 - shares})
+    ticks = ml.plot_weights(weights, ax=ax).get_xticklabels()
+    assert [int(tick.get_text()) for tick in ticks] == list(range(count))[::-1]
+    assert ticks[0].get_rotation() == rotation
+
+
 def test_the_leaderboard_greys_what_is_significantly_behind(ax):
     waves = two_kinds(60).query("unique_id.str.startswith('wave')")
     result = ml.backtest(waves, h=4, season_length=4, methods=["naive", "snaive"], n_jobs=1)
@@ -157,3 +187,8 @@ def test_bad_arguments_are_refused(ax, why):
         ml.plot_weights([0.5, 0.5], ax=ax)
     with pytest.raises(ml.InputError, match="Unknown metric"):
         ml.plot_leaderboard(None, metric="coverage", ax=ax)
+    for bad in (0, 2.5, "3"):
+        with pytest.raises(ml.InputError, match="last must be a whole number"):
+            ml.plot_forecast(FRAME, why.forecasts, last=bad, ax=ax)
+        with pytest.raises(ml.InputError, match="top must be a whole number"):
+            ml.plot_importances(cheap_model().importances(), top=bad, ax=ax)
