@@ -41,7 +41,7 @@ def importances(findings: Findings) -> dict[str, Any]:
     """Each kind as a list of features' values: overall, then for each method."""
     features = findings.model.design.input_names
     kinds = {
-        kind: table.set_index("feature").loc[features].round(6).to_numpy().tolist()
+        kind: table.set_index("feature").loc[features].round(9).to_numpy().tolist()
         for kind, table in findings.importances.items()
     }
     return {"features": [[name, meaning(name)] for name in features], "importances": kinds}

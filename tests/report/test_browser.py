@@ -2,10 +2,13 @@
 
 import shutil
 
+import pandas as pd
 import pytest
 
 import metalearn as ml
-from tests.support.members import Fixed
+from metalearn.report.findings import Findings
+from metalearn.report.page import write_page
+from tests.support.members import Broken, Fixed
 from tests.support.planted import cheap_model, two_kinds, untrained
 from tests.support.series import AWKWARD, long_frame, noisy_series
 
@@ -123,6 +126,37 @@ def test_importances_switch_by_kind_and_method(browser, plain):
     assert page.texts("#importances small")[:3] == list(gain.index[:3])
     page.find("#method option:nth-child(2)").click()
     assert page.texts("#importances .value")[0] == f"{gain['naive'].max():.1%}"
+
+
+def test_tiny_importances_keep_their_digits(browser, tmp_path):
+    findings = Findings.of(cheap_model(), two_kinds(4))
+    for table in findings.importances.values():
+        table["importance"] = [0.0000342, 0.000005, *[0.0] * (len(table) - 2)]
+    write_page(findings, tmp_path / "r.html", "Tiny")
+    page = Page(browser, tmp_path / "r.html")
+    assert page.texts("#importances .value") == ["0.0034%", "0.0005%"]
+    page.find("#kinds [value=permutation]").click()
+    assert page.texts("#importances .value") == ["+0.000034", "+0.000005"]
+
+
+def test_a_phone_shows_the_whole_table_of_weekly_millions(browser, tmp_path):
+    sales = pd.Series(2e4 * noisy_series(30), pd.date_range("2020", periods=30, freq="W"))
+    ml.write_report(sales, path=tmp_path / "r.html", model=cheap_model(), season_length=4)
+    page, future = Page(browser, tmp_path / "r.html", 360), cheap_model().predict(sales, level=[95])
+    page.choose(page.names[0])
+    page.find("summary").click()
+    assert page.find("#numbers").size["width"] <= page.find(".scrolling").size["width"]
+    shown = page.texts("#numbers td:last-child")[0].replace(",", "").split(" to ")
+    assert list(map(float, shown)) == pytest.approx(future.iloc[0, -2:].tolist(), abs=1)
+
+
+def test_series_to_check_are_marked_and_the_mark_is_explained(browser, plain, tmp_path):
+    assert "marks a series" not in Page(browser, plain).find("#columns").text
+    model = untrained(pool=["naive", Broken()]).fit(two_kinds(2))
+    ml.write_report(path=tmp_path / "r.html", model=model)
+    page = Page(browser, tmp_path / "r.html")
+    assert len(page.texts("#table .doubtful")) == 2
+    assert "marks a series where a method failed" in page.find("#columns").text
 
 
 @pytest.mark.parametrize("width", [340, 1050, 1300])

@@ -90,11 +90,14 @@ function drawLines(series, frame) {
     line(joined(series.point), last, ACCENT, 2.4, "forecast"));
 }
 
+const interval = ({ show, lower, upper }, depth, step) =>
+  `${show(lower[depth][step])} to ${show(upper[depth][step])}`;
+
 function readout(series, position) {
   const step = position - series.history.length, time = series.labels[position];
   if (step < 0) return `${time}: ${series.show(series.history[position])}`;
-  const ranges = content.levels.map((level, i) =>
-    `${level}%: ${series.show(series.lower[i][step])} to ${series.show(series.upper[i][step])}`);
+  const ranges = content.levels.map((level, depth) =>  // A line breaks only between them.
+    `${level}%: ${interval(series, depth, step)}`.replaceAll(" ", "\u00a0"));
   return `${time}: forecast ${series.show(series.point[step])}\n${ranges.join(" · ")}`;
 }
 

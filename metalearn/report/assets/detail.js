@@ -45,13 +45,13 @@ function drawWeights(series) {
 
 function drawNumbers(series) {
   const row = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
-  const bounds = content.levels.flatMap((_, i) => [series.lower[i], series.upper[i]]);
-  const heads = content.levels.flatMap((level) => [`Low ${level}%`, `High ${level}%`]);
+  const heads = content.levels.map((level) => `${level}% interval`);
   byId("numbers").replaceChildren(
     row("th", ["Time", "Forecast", ...heads]),
     ...series.point.map((point, step) => row("td", [
       series.labels[series.history.length + step],
-      ...[point, ...bounds.map((each) => each[step])].map(series.show),
+      series.show(point),
+      ...content.levels.map((_, depth) => interval(series, depth, step)),
     ])));
 }
 

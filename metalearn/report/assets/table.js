@@ -81,15 +81,24 @@ function tableHead(column) {
   return element("th", { class: column.key, scope: "col" }, button);
 }
 
+function tableKey(anyDoubtful) {
+  const level = content.levels.at(-1);
+  return [
+    "Forecast is the mean per step.",
+    "Change is against the latest stretch of history that covers the same part of the season.",
+    level && `Range is half the ${level}% interval, as a share of the forecast.`,
+    anyDoubtful && "“!” marks a series where a method failed, or that is unlike any in training.",
+  ].filter(Boolean).join(" ");
+}
+
 function startTable() {
   view.rows = content.rows.map(([name, forecast, change, range, method, weight, doubtful], rank) => {
     const leader = content.methods[method], searched = `${name} ${leader}`.toLowerCase();
     return { rank, name, forecast, change, range, leader, weight, doubtful, searched };
   });
-  const range = content.levels.length ? ` Range is half the ${content.levels.at(-1)}% interval.` : "";
-  byId("columns").textContent = "Forecast is the mean per step. Change is against the latest "
-    + `stretch of history that covers the same part of the season.${range}`;
-  byId("doubtful-label").hidden = !view.rows.some((row) => row.doubtful);
+  const anyDoubtful = view.rows.some((row) => row.doubtful);
+  byId("columns").textContent = tableKey(anyDoubtful);
+  byId("doubtful-label").hidden = !anyDoubtful;
   byId("table").classList.toggle("long-names", hasLongNames);
   byId("table").tHead.rows[0].append(...COLUMNS.map(tableHead));
   byId("search").oninput = byId("doubtful").onchange = findRows;
