@@ -27,7 +27,7 @@ def plot_importances(
     named = importances.reset_index() if isinstance(importances, pd.Series) else importances
     table = as_pandas(named, "importances")
     values = column(table, method, "method").set_axis(table.iloc[:, 0]).nlargest(top)
-    ax = style.styled(ax, (8, 1.1 + 0.3 * len(values)), grid="x")
+    ax = style.styled(ax, (9.5, 1.1 + 0.3 * len(values)), grid="x")
     names = [f"{meaning(name)} ({name})" for name in values.index]
     style.ranked_bars(ax, names, values, _figures(values))
     ax.locator_params(axis="x", nbins=4)

@@ -1,5 +1,6 @@
 """The look that all plots share. It is set on the axes, and never in the caller's rcParams."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,6 +16,7 @@ COLOURS = ("#e08a00", "#009e73", "#b8559b", "#56b4e9", "#d55e00", "#3d4f9f", "#d
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 _LONGEST_TEXT = 70
+_TITLE_LINE = 60
 
 
 def plain(text: object, most: int = _LONGEST_TEXT) -> str:
@@ -38,7 +40,8 @@ def styled(ax: Axes | None, size: tuple[float, float], grid: Any = "y") -> Axes:
 
 
 def label(ax: Axes, title: str, x: str = "", y: str = "") -> None:
-    ax.set_title(plain(title, 90), loc="left", color=INK, size=11, weight="bold", pad=10, **PLAIN)
+    lines = textwrap.fill(plain(title, 90), _TITLE_LINE)
+    ax.set_title(lines, loc="left", color=INK, size=11, weight="bold", pad=10, **PLAIN)
     ax.set_xlabel(plain(x, 120), color=MUTED, size=9, **PLAIN)
     ax.set_ylabel(plain(y), color=MUTED, size=9, **PLAIN)
 

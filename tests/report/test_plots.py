@@ -169,6 +169,22 @@ def test_names_are_never_formulas(why):
         assert any(FORMULA in text for text in texts(ax))
 
 
+def test_the_longest_titles_stay_on_the_figure(why):
+    matplotlib.use("Agg")
+    name, method, feature = "Northern region / store 12 / " * 4, "stlm_ar", "width_stlm_ar"
+    weights = why.weights.rename(columns={"naive": method})
+    features = why.features.rename(columns={"trend": feature})
+    for ax in (
+        ml.plot_importances(pd.DataFrame({"feature": [feature], method: [0.1]}), method=method),
+        ml.plot_weight_by_feature(weights, features, method=method, feature=feature),
+        ml.plot_forecast(*(each.replace({"walk 0": name}) for each in (FRAME, why.forecasts))),
+    ):
+        ax.figure.draw_without_rendering()
+        [title] = ax.findobj(lambda each: isinstance(each, Text) and each.get_weight() == "bold")
+        assert title.get_window_extent().x1 <= ax.figure.bbox.x1, title
+        pyplot.close(ax.figure)
+
+
 def test_without_axes_it_makes_a_figure_and_leaves_the_style_alone():
     matplotlib.use("Agg")
     before = dict(matplotlib.rcParams)
