@@ -127,6 +127,8 @@ def observation(feature: str, value: float) -> str:
         return fact
     if feature not in _FEATURES or not value:  # A feature that is undefined is 0 too.
         return f"the {meaning(feature)}"
+    if abs(value) < 0.001:
+        return f"the {meaning(feature)} near 0"
     shown = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
     return f"the {meaning(feature)} at {shown}"
 

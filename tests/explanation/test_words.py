@@ -79,6 +79,7 @@ def test_each_reason_adds_up_to_its_change_and_leads_with_the_side_that_won():
         ("zero_share", 0.625, "62.5% of the history being zero"),
         ("expected_change", -0.3, "the methods expecting a fall"),
         ("trend", 0.9251, "the strength of the trend at 0.925"),
+        ("spike", 1.88e-7, "the spikiness near 0"),
         ("peak", 47.0, "the timing of the seasonal peak"),
         ("alpha", 0.0, "the speed of change in level"),
     ],
