@@ -65,12 +65,16 @@ def signed_errors(forecasts: ArrayLike, actual: ArrayLike, measure: str) -> Floa
     errors = np.ascontiguousarray(matrix - truth[:, None])
     if checked_choice(measure, "measure", MEASURES) == "mad":
         return errors
-    if not truth.all():
-        raise InputError(
-            f"actual is zero at row {np.abs(truth).argmin()}, where a percentage error has no "
-            "meaning. Use measure='mad'."
-        )
+    check_no_zero(truth, "measure='mad'")
     return 100 * (errors / np.abs(truth)[:, None])
+
+
+def check_no_zero(actual: Floats, remedy: str) -> None:
+    if not actual.all():
+        raise InputError(
+            f"actual is zero at row {np.abs(actual).argmin()}, where a percentage error has no "
+            f"meaning. Use {remedy}."
+        )
 
 
 def checked_choice(value: Any, name: str, choices: Collection[str]) -> str:

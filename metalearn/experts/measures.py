@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from metalearn.arrays import Floats
 from metalearn.errors import InputError
-from metalearn.experts.inputs import checked_array, checked_choice, checked_series
+from metalearn.experts.inputs import check_no_zero, checked_array, checked_choice, checked_series
 from metalearn.metrics import smape
 
 _SHAPES = {1: "one series", 2: "a matrix with a column for each expert"}
@@ -88,11 +88,7 @@ def dvs(actual: ArrayLike, forecast: ArrayLike) -> Floats:
 
 def _percentages(actual: ArrayLike, forecast: ArrayLike) -> Floats:
     y, f = _paired(actual, forecast)
-    if not y.all():
-        raise InputError(
-            f"actual is zero at row {np.abs(y).argmin()}, where a percentage error has no "
-            "meaning. Use mad or uape."
-        )
+    check_no_zero(y, "mad or uape")
     return 100 * np.abs((f - y) / y)
 
 
