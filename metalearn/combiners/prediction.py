@@ -9,7 +9,7 @@ import numpy as np
 
 from metalearn.arrays import Bools, Floats, Ints
 from metalearn.numerics.quantiles import TAIL_Z, at_levels
-from metalearn.runner.result import PoolResult, counted
+from metalearn.runner.result import PoolResult, eligible
 
 
 def normal_quantiles(levels: Sequence[float]) -> Floats:
@@ -19,7 +19,7 @@ def normal_quantiles(levels: Sequence[float]) -> Floats:
 
 def shares(weights: Floats, usable: Bools) -> Floats:
     """Weights rescaled so that each row's usable members sum to 1; all, if none is usable."""
-    kept = np.where(counted(usable), weights + 1e-300, 0.0)
+    kept = np.where(eligible(usable), weights + 1e-300, 0.0)
     return kept / kept.sum(axis=1, keepdims=True)
 
 

@@ -11,7 +11,7 @@ from metalearn.pool.dotm import MOST_POINTS
 from metalearn.pool.ets import LONGEST_SEASON
 from metalearn.pool.members import Member, Method, resolve_pool
 from metalearn.pool.modifiers import WithSeason
-from metalearn.runner.result import counted
+from metalearn.runner.result import eligible
 
 _FEWEST_WEEKS = 3
 
@@ -41,7 +41,7 @@ def combine(mean: Floats, sd: Floats, usable: Bools, levels: Sequence[float]) ->
 
 
 def _median(values: Floats, usable: Bools) -> Floats:
-    kept = counted(usable)
+    kept = eligible(usable)
     ranked = np.sort(np.where(kept[:, :, None], values, np.nan), axis=1)  # NaN goes last.
     rows, count = np.arange(len(values)), kept.sum(axis=1)
     return ranked[rows, (count - 1) // 2] / 2 + ranked[rows, count // 2] / 2

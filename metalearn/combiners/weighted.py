@@ -9,7 +9,7 @@ from metalearn.combiners.one_step import last, one_step_forecasts
 from metalearn.combiners.prediction import Prediction, shares, weighted_mean
 from metalearn.metrics import smape
 from metalearn.panel import Panel
-from metalearn.runner.result import counted
+from metalearn.runner.result import eligible
 
 _EPSILON = 1e-10
 
@@ -39,7 +39,7 @@ def summarise(errors: Floats, usable: Bools, summary: str) -> Floats:
 
 
 def weights_of(scores: Floats, usable: Bools, weighting: str) -> Floats:
-    logs = np.where(counted(usable), WEIGHTINGS[weighting](scores + _EPSILON), -np.inf)
+    logs = np.where(eligible(usable), WEIGHTINGS[weighting](scores + _EPSILON), -np.inf)
     return shares(np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -600)), usable)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
+from metalearn.checks import checked_count
 from metalearn.errors import InputError
 from metalearn.io.arguments import PerSeries
 from metalearn.runner.cache import FolderCache
@@ -29,12 +30,6 @@ def checked_levels(level: Level) -> list[float]:
         if 0.5 < float(each) < 1:
             raise InputError(f"A level is a percentage: write {100 * float(each):g}, not {each}.")
     return sorted({float(each) for each in levels})
-
-
-def checked_count(value: Any, name: str, least: int = 0) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
-    return int(value)
 
 
 def required_horizon(h: PerSeries | None) -> PerSeries:

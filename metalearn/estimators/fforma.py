@@ -11,11 +11,12 @@ import pandas as pd
 
 from metalearn.archive import Archive
 from metalearn.arrays import Floats
+from metalearn.checks import checked_choice, checked_count
 from metalearn.combiners.fforma import MetaModel
 from metalearn.combiners.fforma_file import model_archive, restore_model, shipped_model
 from metalearn.combiners.prediction import Prediction
 from metalearn.errors import InputError, note
-from metalearn.estimators.arguments import Level, checked_count, checked_levels
+from metalearn.estimators.arguments import Level, checked_levels
 from metalearn.estimators.base import Forecaster
 from metalearn.estimators.details import details_frame
 from metalearn.estimators.parameters import not_fitted
@@ -147,9 +148,7 @@ class FFORMA(Forecaster):
         from metalearn.explanation import tables
 
         model, most = self._trained(), checked_count(max_series, "max_series", 2)
-        if kind not in tables.KINDS:
-            raise InputError(f"Unknown kind {kind!r}. Choose from: {', '.join(tables.KINDS)}.")
-        if kind == "gain":
+        if checked_choice(kind, "kind", tables.KINDS) == "gain":
             return tables.gain_table(model)
         if df is None or isinstance(df, TrainingSet):
             return tables.holdout_table(model, kind, self._holdouts(df), most)

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from metalearn.checks import checked_count
 from metalearn.combiners import weighted
 from metalearn.combiners.look_alike import look_alike_forecasts
 from metalearn.combiners.prediction import Prediction
 from metalearn.combiners.spread import bounded_spread
 from metalearn.combiners.weighted_classes import Class, classify, models_of
-from metalearn.estimators.arguments import checked_count
 from metalearn.estimators.planned import Part, WeightingSystem, check_choice, check_number
 from metalearn.io.arguments import PerSeries
 from metalearn.numerics.gaps import filled

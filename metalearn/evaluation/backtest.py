@@ -11,12 +11,12 @@ import pandas as pd
 from sklearn.base import clone
 
 from metalearn.arrays import Floats
+from metalearn.checks import checked_count
 from metalearn.combiners.prediction import Prediction
 from metalearn.errors import InputError
 from metalearn.estimators.arguments import (
     Folder,
     Level,
-    checked_count,
     checked_levels,
     checked_seed,
     make_runner,

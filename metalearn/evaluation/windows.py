@@ -30,10 +30,12 @@ def window_cuts(panel: Panel, count: int, step: int | None) -> list[Ints]:
             f"points before it, and the longest has {panel.lengths.max():,}. Shorten the horizon."
         )
     if (short := room < count).any():
+        windows = "the window" if count == 1 else f"some of the {count:,} windows"
+        unscored = np.sum(room == 0) if count > 1 else 0
         note(
-            f"{short.sum():,} series too short for all {count:,} windows "
-            f"({name_some(panel.ids[short])}): each is left out of those that leave it fewer than "
-            f"{FEWEST_POINTS} points, and {(room == 0).sum():,} of every one."
+            f"{short.sum():,} series too short for {windows}, and left out there: "
+            f"{name_some(panel.ids[short])}. A window needs {FEWEST_POINTS} points before it."
+            + (f" {unscored:,} of them fit in none." if unscored else "")
         )
     return [panel.horizons + back * steps for back in reversed(range(min(count, room.max())))]
 

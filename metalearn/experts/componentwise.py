@@ -7,11 +7,11 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from metalearn.arrays import Floats
+from metalearn.checks import checked_choice
 from metalearn.errors import InputError
 from metalearn.experts.combination import Combination
 from metalearn.experts.decomposition import MODELS, compose, neutral_irregular, neutral_season
 from metalearn.experts.greedy import greedy_elimination
-from metalearn.experts.inputs import checked_choice
 
 Parts = Sequence[ArrayLike | None]
 

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from metalearn.checks import checked_choice
 from metalearn.experts.combination import Combination
-from metalearn.experts.inputs import checked_choice, signed_errors
+from metalearn.experts.inputs import signed_errors
 from metalearn.experts.walks import walk_by_mean, walk_by_median
 
 

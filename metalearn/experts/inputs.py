@@ -1,13 +1,12 @@
 """Checking the arrays and options that a user hands to a combiner, a distance or a measure."""
 
-from collections.abc import Collection
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from metalearn.arrays import Floats
+from metalearn.checks import checked_choice, checked_count
 from metalearn.errors import InputError
 
 MEASURES = ("mape", "mad")
@@ -77,13 +76,5 @@ def check_no_zero(actual: Floats, remedy: str) -> None:
         )
 
 
-def checked_choice(value: Any, name: str, choices: Collection[str]) -> str:
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"Unknown {name} {value!r}. Choose from: {', '.join(choices)}.")
-    return value
-
-
 def checked_size(value: Any, name: str, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
-    return int(value)
+    return checked_count(value, name, least)

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from metalearn.arrays import Floats
+from metalearn.checks import checked_choice
 from metalearn.errors import InputError
-from metalearn.experts.inputs import check_no_zero, checked_array, checked_choice, checked_series
+from metalearn.experts.inputs import check_no_zero, checked_array, checked_series
 from metalearn.metrics import smape
 
 _SHAPES = {1: "one series", 2: "a matrix with a column for each expert"}

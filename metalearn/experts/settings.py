@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from metalearn.checks import checked_choice
 from metalearn.errors import InputError
 from metalearn.experts.choosing import COMBINERS
 from metalearn.experts.decomposition import MODELS
-from metalearn.experts.inputs import checked_choice, checked_size
+from metalearn.experts.inputs import checked_size
 from metalearn.experts.tools import TOOLS
 
 

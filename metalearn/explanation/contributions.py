@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import xgboost
 
-from metalearn.arrays import Bools, Floats
+from metalearn.arrays import Bools, Floats, Singles
 from metalearn.combiners.fforma import MetaModel
-from metalearn.learner.holdouts import Singles
 from metalearn.learner.losses import softmax
 
 _NODES = 24

@@ -7,10 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from metalearn.arrays import Bools, Floats
+from metalearn.arrays import Bools, Floats, Singles
 from metalearn.combiners.fforma import MetaModel
 from metalearn.combiners.prediction import Prediction
-from metalearn.learner.holdouts import Singles
 from metalearn.panel import Panel
 from metalearn.runner.runner import Runner
 

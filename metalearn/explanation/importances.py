@@ -1,15 +1,13 @@
 """Three measures of how much each input matters, each as inputs by (overall, then methods)."""
 
-import json
-
 import numpy as np
 
-from metalearn.arrays import Bools, Floats
+from metalearn.arrays import Bools, Floats, Singles
 from metalearn.combiners.fforma import MetaModel
 from metalearn.explanation.contributions import contributions
-from metalearn.learner.holdouts import Holdouts, Singles
+from metalearn.learner.holdouts import Holdouts
 from metalearn.learner.losses import CombinedError, capped_importance
-from metalearn.learner.trees import gain_shares
+from metalearn.learner.trees import split_gains
 from metalearn.progress import progress
 
 # A few holdouts are shuffled several times, until about this many rows have been scored.
@@ -19,18 +17,11 @@ _SHUFFLED_ROWS, _MOST_SHUFFLES = 1_000, 10
 def by_gain(model: MetaModel) -> Floats:
     """Each input's share of the gain of all splits, and of the splits in each method's trees."""
     count = len(model.design.input_names)
-    gains = np.zeros((count, len(model.design.pool)))
-    for booster in model.boosters:
-        forest = json.loads(booster.save_raw("json"))["learner"]["gradient_booster"]["model"]
-        for method, tree in zip(forest["tree_info"], forest["trees"], strict=True):
-            splits = np.array(tree["left_children"]) >= 0
-            gains[:, method] += np.bincount(
-                tree["split_indices"], splits * np.array(tree["loss_changes"]), count
-            )
+    nothing = np.zeros((count, len(model.design.pool)))
+    gains = sum((split_gains(booster, count) for booster in model.boosters), nothing)
+    gains = np.column_stack((gains.sum(axis=1), gains))
     totals = gains.sum(axis=0)
-    return np.column_stack(
-        (gain_shares(model.boosters, count), gains / np.where(totals > 0, totals, 1.0))
-    )
+    return gains / np.where(totals > 0, totals, 1.0)
 
 
 def by_shap(model: MetaModel, inputs: Singles, usable: Bools) -> Floats:
@@ -47,10 +38,8 @@ def by_permutation(model: MetaModel, holdouts: Holdouts, seed: int) -> Floats:
     rng, count = np.random.default_rng(seed), len(holdouts)
     shuffles = min(-(-_SHUFFLED_ROWS // count), _MOST_SHUFFLES)
     copies = Holdouts.joined([holdouts] * shuffles)
-    loss, margins = (
-        CombinedError.of(copies, capped_importance(copies)),
-        model.margins(copies.inputs),
-    )
+    loss = CombinedError.of(copies, capped_importance(copies))
+    margins = model.margins(copies.inputs)
     rises = np.zeros((copies.inputs.shape[1], margins.shape[1] + 1))
     with progress("Shuffling features", len(rises)) as advance:
         for column in range(len(rises)):

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from metalearn.arrays import Bools, Floats
+from metalearn.arrays import Bools, Floats, Singles
 from metalearn.combiners.fforma import MetaModel
 from metalearn.errors import InputError
 from metalearn.explanation.evidence import Evidence
 from metalearn.explanation.importances import by_gain, by_permutation, by_shap
-from metalearn.learner.holdouts import Holdouts, Singles, build_holdouts
+from metalearn.learner.holdouts import Holdouts, build_holdouts
 from metalearn.panel import Panel
 from metalearn.runner.runner import Runner
 
@@ -43,7 +43,8 @@ def panel_table(
     if kind == "shap":
         evidence = Evidence.gather(model, sample, runner)
         return shap_table(model, evidence.inputs, evidence.usable, most)
-    return holdout_table(model, kind, build_holdouts(sample, model.design, runner), most)
+    holdouts = build_holdouts(sample, model.design, runner, purpose="the importances")
+    return holdout_table(model, kind, holdouts, most)
 
 
 def _sample(count: int, most: int, model: MetaModel) -> Bools:

@@ -1,6 +1,6 @@
 """The names of the features and of the engines that compute them. Cheap to import."""
 
-from metalearn.errors import InputError
+from metalearn.checks import checked_choice
 
 ENGINES = ("native", "tsfeatures")
 
@@ -51,5 +51,4 @@ FEATURE_NAMES = (
 
 
 def check_engine(engine: object) -> None:
-    if engine not in ENGINES:
-        raise InputError(f"Unknown feature engine {engine!r}. Choose from: {', '.join(ENGINES)}.")
+    checked_choice(engine, "feature engine", ENGINES)

@@ -112,7 +112,7 @@ class Holdouts:
 
 
 def build_holdouts(
-    panel: Panel, design: Design, runner: Runner, least_seasons: int = 2
+    panel: Panel, design: Design, runner: Runner, least_seasons: int = 2, purpose: str = "training"
 ) -> Holdouts | None:
     """Cut each series' last h points, keeping at least 7, and run the pool on the rest.
 
@@ -125,9 +125,9 @@ def build_holdouts(
     fit &= _observed_in_last(panel, np.maximum(points, 0))
     if not fit.all():
         note(
-            f"{np.sum(~fit):,} of {len(panel):,} series are too short to train on, and are left "
-            f"out of training: {name_some(panel.ids[~fit])}. Training needs {LEAST_HISTORY + 1} "
-            "points, the horizon and two seasons. They can still be forecast."
+            f"{np.sum(~fit):,} of {len(panel):,} series are too short, and are left out of "
+            f"{purpose}: {name_some(panel.ids[~fit])}. That needs {LEAST_HISTORY + 1} points, "
+            "the horizon and two seasons. They can still be forecast."
         )
     if not fit.any():
         return None

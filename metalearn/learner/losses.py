@@ -7,7 +7,7 @@ import numpy as np
 
 from metalearn.arrays import Bools, Floats
 from metalearn.learner.holdouts import Holdouts
-from metalearn.runner.result import counted
+from metalearn.runner.result import eligible
 
 # A holdout on which the members' mean OWA is above this pulls no harder than one at this.
 _GREATEST_PULL = 10.0
@@ -26,7 +26,7 @@ class Loss(Protocol):
 
 def softmax(margins: Floats, usable: Bools) -> Floats:
     """Weights that sum to 1 over each row's usable members; over all, if none is usable."""
-    masked = np.where(counted(usable), margins, -np.inf)
+    masked = np.where(eligible(usable), margins, -np.inf)
     weights = np.exp(masked - masked.max(axis=1, keepdims=True))
     return weights / weights.sum(axis=1, keepdims=True)
 

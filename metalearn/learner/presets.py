@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from metalearn.errors import InputError
+from metalearn.checks import checked_choice
 from metalearn.pool.table import POOLS
 
 
@@ -30,6 +30,4 @@ PRESETS = {
 
 
 def preset_named(name: object) -> Preset:
-    if not isinstance(name, str) or name not in PRESETS:
-        raise InputError(f"Unknown preset {name!r}. Choose from: {', '.join(PRESETS)}.")
-    return PRESETS[name]
+    return PRESETS[checked_choice(name, "preset", PRESETS)]

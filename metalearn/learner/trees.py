@@ -5,6 +5,7 @@ gradient and a positive diagonal Hessian, all as rows by outputs. Each booster k
 so that its trees do not depend on `n_jobs`; folds run side by side instead.
 """
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -109,12 +110,20 @@ def added_margins(boosters: Sequence[Booster], inputs: Singles, outputs: int) ->
     return margins
 
 
+def split_gains(booster: Booster, inputs: int) -> Floats:
+    """Input by output: the gain of all splits on that input, in that output's trees."""
+    learner = json.loads(to_bytes(booster))["learner"]
+    forest = learner["gradient_booster"]["model"]
+    gains = np.zeros((inputs, int(learner["learner_model_param"]["num_target"])))
+    for output, tree in zip(forest["tree_info"], forest["trees"], strict=True):
+        at_splits = np.where(np.array(tree["left_children"]) >= 0, tree["loss_changes"], 0.0)
+        gains[:, output] += np.bincount(tree["split_indices"], at_splits, inputs)
+    return gains
+
+
 def gain_shares(boosters: Sequence[Booster], inputs: int) -> Floats:
     """Each input's share of the gain of all splits; zeros if there is no split."""
-    gains = np.zeros(inputs)
-    for booster in boosters:
-        for name, gain in booster.get_score(importance_type="total_gain").items():
-            gains[int(name[1:])] += np.sum(gain)
+    gains = sum((split_gains(each, inputs).sum(axis=1) for each in boosters), np.zeros(inputs))
     return gains / (gains.sum() or 1.0)
 
 

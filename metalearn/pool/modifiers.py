@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from metalearn.arrays import Floats
-from metalearn.errors import InputError
+from metalearn.checks import checked_count
 from metalearn.fingerprint import source_fingerprint
 from metalearn.numerics.classical import classical_seasons
 from metalearn.pool.members import resolve_pool
@@ -69,7 +69,7 @@ class WithSeason(Modifier):
     """Forecast under another season length. It does not apply to under two such seasons."""
 
     def __init__(self, member: Any, season_length: int) -> None:
-        super().__init__(member, _counted(season_length, "season_length"))
+        super().__init__(member, checked_count(season_length, "season_length", 1))
 
     def forecast(self, task: Task) -> Forecast:
         (m,) = self.settings
@@ -82,7 +82,7 @@ class Trimmed(Modifier):
     """Forecast from the last `points` alone."""
 
     def __init__(self, member: Any, points: int) -> None:
-        super().__init__(member, _counted(points, "points"))
+        super().__init__(member, checked_count(points, "points", 1))
 
     def forecast(self, task: Task) -> Forecast:
         return self.member.forecast(replace(task, y=task.y[-self.settings[0] :]))
@@ -92,7 +92,7 @@ class Refitted(Modifier):
     """The same forecast, but its fitted values come from a new fit on each of the last prefixes."""
 
     def __init__(self, member: Any, prefixes: int) -> None:
-        super().__init__(member, _counted(prefixes, "prefixes"))
+        super().__init__(member, checked_count(prefixes, "prefixes", 1))
 
     @property
     def name(self) -> str:
@@ -108,9 +108,3 @@ class Refitted(Modifier):
             return float(self.member.forecast(replace(task, y=prefix, horizon=1)).mean[0])
         except Exception:  # A short prefix must not cost the member its forecast of the whole.
             return np.nan
-
-
-def _counted(value: Any, name: str) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 1:
-        raise InputError(f"{name} must be a whole number, 1 or more, not {value!r}.")
-    return int(value)

@@ -9,8 +9,8 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from metalearn.checks import checked_count
 from metalearn.errors import MetalearnWarning
-from metalearn.estimators.arguments import checked_count
 from metalearn.explanation.glossary import method_label, series_label
 from metalearn.explanation.lookup import position_of
 from metalearn.explanation.words import leaders, percent

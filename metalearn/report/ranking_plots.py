@@ -8,8 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from metalearn.errors import InputError
-from metalearn.estimators.arguments import checked_count
+from metalearn.checks import checked_choice, checked_count
 from metalearn.explanation.glossary import meaning, method_label
 from metalearn.isolation import caller_state_kept
 from metalearn.report import style
@@ -40,8 +39,7 @@ def plot_importances(
 @caller_state_kept()
 def plot_leaderboard(backtest: Any, *, metric: str = "OWA", ax: Axes | None = None) -> Axes:
     """The methods of a `backtest`, or of its `leaderboard`, the best on top."""
-    if metric not in _METRICS:
-        raise InputError(f"Unknown metric {metric!r}. Choose from: {', '.join(_METRICS)}.")
+    checked_choice(metric, "metric", _METRICS)
     board = as_pandas(getattr(backtest, "leaderboard", backtest), "backtest")
     board = board.loc[column(board, metric, "metric").sort_values(kind="stable").index]
     ax = style.styled(ax, (7, 1.6 + 0.34 * len(board)), grid="x")

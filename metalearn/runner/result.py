@@ -19,7 +19,7 @@ class Failure(NamedTuple):
     cause: str
 
 
-def counted(usable: Bools) -> Bools:
+def eligible(usable: Bools) -> Bools:
     """The members that a series' combination draws on: the usable ones, or all if none is."""
     return usable | ~usable.any(axis=1, keepdims=True)
 
