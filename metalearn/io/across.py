@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from metalearn.arrays import Ints
 from metalearn.errors import InputError, note
 from metalearn.io import arrow
+from metalearn.io.asides import says_total
 from metalearn.io.cells import Kind, is_year
 from metalearn.io.clock import Axis
 from metalearn.io.date_parts import join_parts, running_season
@@ -20,8 +21,8 @@ from metalearn.io.table import Column, Table, titles, without
 from metalearn.io.time_columns import part_of
 from metalearn.io.time_header import TimeHeader, find_time_header, note_plans
 from metalearn.io.times import Hints, Times, parse_times
-from metalearn.io.vocabulary import TOTAL, names_id, names_time, part_named
-from metalearn.io.wording import in_series, option, quoted
+from metalearn.io.vocabulary import names_id, names_time, part_named
+from metalearn.io.wording import in_series, option, quoted, where_first
 
 
 def time_across(table: Table, options: Options) -> TimeHeader | None:
@@ -32,9 +33,8 @@ def time_across(table: Table, options: Options) -> TimeHeader | None:
     if options.shape == "rows":
         return header or _numbered(table, options)
     if header is None:
-        return (
-            None if options.time_col or not _is_headless_rows(table) else _numbered(table, options)
-        )
+        headless = not options.time_col and _is_headless_rows(table)
+        return _numbered(table, options) if headless else None
     others = without(table.columns, header.columns)
     if header.plain_dates or _other_part(others, header):
         return header
@@ -113,7 +113,7 @@ def _without_footnotes(table: Table, header: TimeHeader) -> Table:
     apart = np.logical_or.accumulate(beyond & (np.diff(table.rows, prepend=0) > 1))
     totals = np.zeros(len(table), dtype=bool)
     if (part := _other_part(others, header)) and arrow.is_text(part.cells):
-        totals = arrow.matches(part.cells, f"(?i){TOTAL.pattern}") | ~valued
+        totals = says_total(part) | ~valued
     elif others and len(table) > 2 and not any(column.filled[-1] for column in others):
         totals[-1] = True
         note(f"Left out {table.where(-1)}, which has no name and seems to be a total.")
@@ -168,11 +168,7 @@ def _times(
         times, axis = np.array(labels).astype(np.int64), Axis(dated=False)
     else:
         hints = Hints(options.dayfirst, part_named(table.columns[0].name))
-        times, axis = parse_times(
-            arrow.text_array(labels),
-            lambda i: f"the head of column {header.columns[i].position + 1}",
-            hints,
-        )
+        times, axis = parse_times(arrow.text_array(labels), lambda i: header.columns[i].head, hints)
     return (np.repeat(times, len(table)), axis), season
 
 
@@ -186,9 +182,6 @@ def _crossed_times(table: Table, header: TimeHeader, column: Column, hints: Hint
         texts = join_parts(["y", part_of(column)], list(product(header.labels, cells)))
         order = np.arange(len(texts)).reshape(-1, len(cells))
     places = order[:, codes].ravel()
-
-    def where(place: int) -> str:
-        return table.where(arrow.first_with(places, place) % len(table))
-
+    where = where_first(lambda i: table.where(i % len(table)), places)
     times, axis = parse_times(arrow.text_array(texts), where, hints)
     return times[places], axis

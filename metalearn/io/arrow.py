@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -64,10 +63,6 @@ def encode(cells: pa.Array) -> tuple[Ints, pa.Array]:
     """The distinct cells as they first appear, and each cell's place among them."""
     encoded = cells.dictionary_encode(null_encoding="encode")
     return encoded.indices.to_numpy(), encoded.dictionary
-
-
-def first_with(codes: Ints, code: int) -> int:
-    return int(np.argmax(codes == code))
 
 
 def joined(first: pa.Array, second: pa.Array, between: str) -> pa.Array:

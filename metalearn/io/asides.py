@@ -26,7 +26,7 @@ def without_asides(table: Table, times: list[Column], values: list[Column]) -> T
     # A year that is given once for twelve months leaves the other eleven dated.
     worded = [flags & column.filled for flags, column in zip(timeless, times, strict=True)]
     undated = np.logical_or.reduce(worded) | np.logical_and.reduce(timeless)
-    said = np.logical_or.reduce([_says_total(c) for c in without(table.columns, values[1:])])
+    said = np.logical_or.reduce([says_total(c) for c in without(table.columns, values[1:])])
     totals |= np.logical_or.reduce(timeless) & said
     footer = _footer(table, undated, values)
     _note_rows(table.rows[(totals & valued) | _have_numbers(footer, values)])
@@ -37,6 +37,12 @@ def without_asides(table: Table, times: list[Column], values: list[Column]) -> T
     names = [c for c in without(table.columns, times, values) if c.filled[~headings].any()]
     sectioned = with_sections(table, headings, [*times, *names])
     return table.keep(~headings) if sectioned is table else sectioned
+
+
+def says_total(column: Column) -> Bools:
+    if not arrow.is_text(column.cells):
+        return np.zeros(len(column.cells), dtype=bool)
+    return arrow.matches(column.cells, f"(?i){TOTAL.pattern}")
 
 
 def _note_rows(rows: Ints) -> None:
@@ -57,19 +63,12 @@ def _is_no_time(column: Column) -> Bools:
 
 
 def _could_be_time(text: str) -> bool:
-
     return bool(
         re.fullmatch(r"-?\d+", text)
         or first_reading(text)
         or part_of_year(text)
         or kind_of(text) is Kind.CLOCK
     )
-
-
-def _says_total(column: Column) -> Bools:
-    if not arrow.is_text(column.cells):
-        return np.zeros(len(column.cells), dtype=bool)
-    return arrow.matches(column.cells, f"(?i){TOTAL.pattern}")
 
 
 def _footer(table: Table, undated: Bools, values: list[Column]) -> Bools:

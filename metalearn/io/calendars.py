@@ -25,6 +25,10 @@ from metalearn.io.clock import (
 # Days of the month beyond the plain 1 to 30.
 LAST_DAY, FIRST_WORKDAY, LAST_WORKDAY = 31, 32, 33
 
+# The length of each named period, in months or else in microseconds.
+PERIOD_MONTHS = {"yearly": 12, "quarterly": 3, "monthly": 1}
+PERIOD_STEPS = {"weekly": WEEK, "daily": DAY, "hourly": HOUR}
+
 _SEASONS = {DAY: 7, WEEK: 52, 2 * WEEK: 26, 4 * WEEK: 13, 13 * WEEK: 4}
 _UNITS = (
     (WEEK, "week", "weekly"),

@@ -97,10 +97,8 @@ def _entries(
     if keys:
         codes, ids = ids_of(keys, table.where)
     else:
-        codes, ids = (
-            np.zeros(height, dtype=np.int64),
-            np.array([names[0] * (len(names) == 1)], object),
-        )
+        name = names[0] if len(names) == 1 else ""  # Several get their names from `crossed`.
+        codes, ids = np.zeros(height, dtype=np.int64), np.array([name], dtype=object)
     if times is None:
         times = _positions(table, codes, lone=len(table.columns) == 1)
     codes, ids = crossed(codes, ids, names)

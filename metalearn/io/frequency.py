@@ -68,9 +68,8 @@ def _settle(runs: Runs, axis: Axis, guesses: Guesses) -> dict[int, Placed]:
     doubtful = ~guesses.sure & (runs.lengths > 2)
     doubtful &= (runs.lengths >= ENOUGH_TIMES) | (guesses.density < 0.25)
     rough = _fit_each(runs, axis, guesses, doubtful)
-    if (
-        len(rough) < doubtful.sum() / 2
-    ):  # Among many scattered series, a few look regular by chance.
+    # Among many scattered series, a few look regular by chance.
+    if len(rough) < doubtful.sum() / 2:
         return firm
     _adopt(guesses, rough)
     return firm | rough

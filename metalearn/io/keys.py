@@ -1,6 +1,5 @@
 """Which columns tell series apart, and the ids that they make."""
 
-from dataclasses import replace
 from typing import Any
 from unicodedata import normalize
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from metalearn.arrays import Ints
+from metalearn.arrays import Bools, Ints
 from metalearn.errors import InputError, note
 from metalearn.io import arrow
 from metalearn.io.table import Column
@@ -36,6 +35,11 @@ def first_rows(codes: Ints) -> Ints:
     return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
 
 
+def latest_marked(marked: Bools) -> Ints:
+    """For each row, the nearest marked row at or above it."""
+    return np.maximum.accumulate(np.where(marked, np.arange(len(marked)), 0))
+
+
 def filled_down(column: Column) -> Column:
     """Pivot tables and merged cells give a label only in the first row of its group."""
     if column.filled.all() or not column.filled[0] or column.filled.mean() > 0.75:
@@ -43,8 +47,7 @@ def filled_down(column: Column) -> Column:
     codes = column.encoded[0]
     if (column.filled[1:] & (codes[1:] == codes[:-1])).any():
         return column
-    rows = np.maximum.accumulate(np.where(column.filled, np.arange(len(codes)), 0))
-    return replace(column, cells=column.cells.take(rows))
+    return column.take(latest_marked(column.filled))
 
 
 def needed_keys(candidates: list[Column], times: Ints) -> list[Column]:
@@ -82,7 +85,7 @@ def ids_of(keys: list[Column], where: Where) -> tuple[Ints, NDArray[Any]]:
         return codes, distinct.to_numpy(zero_copy_only=False)
     codes = combine(keys[1:], keys[0].encoded[0])
     heads = first_rows(codes)
-    labels = [np.array(key.texts(), object)[key.encoded[0][heads]] for key in keys]
+    labels = [key.texts_at(heads) for key in keys]
     ids = [
         JOINER.join(parts).strip(JOINER if "" in parts else "")
         for parts in zip(*labels, strict=True)

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from metalearn.arrays import Bools, Floats
 from metalearn.errors import InputError, note
 from metalearn.io import arrow
-from metalearn.io.wording import Where, option, quoted
+from metalearn.io.wording import Where, option, quoted, where_first
 
 _NO_VALUE = "na n/a n.a. n.a #n/a #na <na> #nv nan null none ? . .. ... : \\n - -- \u2013 \u2014"
 MISSING = frozenset(["", *_NO_VALUE.split()])
@@ -29,6 +29,7 @@ _CURRENCY = re.compile(
 _SIGNS = {"#": 1, "+#": 1, "-#": -1, "#-": -1, "(#)": -1, "#%": 0.01, "+#%": 0.01}
 _SIGNS |= {"-#%": -0.01, "(#%)": -0.01, "(#)%": -0.01}
 _EITHER_WAY = r"^-?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+_NUMERIC = (pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean, pa.types.is_decimal)
 
 
 def _written_with(point: str, comma: str) -> str:
@@ -57,18 +58,9 @@ def is_number(text: str) -> bool:
 
 def parse_numbers(cells: pa.Array, where: Where, marks: Marks) -> Floats:
     """Finite numbers, with NaN for an empty cell or a word such as "n/a"."""
-    kind = cells.type
     if arrow.is_text(cells):
         values = _from_text(cells, where, marks)
-    elif any(
-        test(kind)
-        for test in (
-            pa.types.is_integer,
-            pa.types.is_floating,
-            pa.types.is_boolean,
-            pa.types.is_decimal,
-        )
-    ):
+    elif any(test(cells.type) for test in _NUMERIC):
         values = _floats(cells)
     else:
         raise _not_a_number(cells, int(arrow.mask(cells.is_valid()).argmax()), where)
@@ -105,7 +97,7 @@ def _from_filled(cells: pa.Array, where: Where, marks: Marks) -> Floats:
     if (values := _from_plain(cells, marks)) is not None:
         return values
     codes, distinct = arrow.encode(cells)
-    return _from_dressed(distinct, lambda code: where(arrow.first_with(codes, code)), marks)[codes]
+    return _from_dressed(distinct, where_first(where, codes), marks)[codes]
 
 
 def _from_plain(cells: pa.Array, marks: Marks) -> Floats | None:

@@ -7,6 +7,7 @@ from typing import Any, Self
 from zoneinfo import ZoneInfo
 
 from metalearn.errors import InputError
+from metalearn.io.calendars import PERIOD_MONTHS, PERIOD_STEPS
 from metalearn.io.wording import option
 
 Names = str | Sequence[str] | None
@@ -14,7 +15,7 @@ Names = str | Sequence[str] | None
 _CHOICES = {
     "aggregate": ("sum", "mean"),
     "decimal": ("point", "comma", ".", ","),
-    "frequency": ("yearly", "quarterly", "monthly", "weekly", "daily", "hourly"),
+    "frequency": (*PERIOD_MONTHS, *PERIOD_STEPS),
     "shape": ("long", "columns", "rows"),
     "dayfirst": (True, False),
 }

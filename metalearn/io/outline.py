@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pyarrow.compute as pc
 
-from metalearn.arrays import Bools, Ints
+from metalearn.arrays import Bools
 from metalearn.io import arrow
 from metalearn.io.cells import Kind, first_reading, is_year
 from metalearn.io.date_spellings import part_of_year
-from metalearn.io.keys import combine, count_distinct
+from metalearn.io.keys import combine, count_distinct, latest_marked
 from metalearn.io.table import Column, Table, without
 from metalearn.io.vocabulary import TOTAL, names_id
 
@@ -25,7 +25,7 @@ def with_sections(table: Table, headings: Bools, names: list[Column]) -> Table:
     if count_distinct(body.same(names), np.zeros(len(body), dtype=np.int64)) == len(body):
         return table
     labels = max(table.columns, key=lambda column: column.filled[0]).cells
-    section = Column("section", -1, labels.take(_latest(headings)))
+    section = Column("section", -1, labels.take(latest_marked(headings)))
     return replace(table, columns=[section, *table.columns]).keep(~headings)
 
 
@@ -35,14 +35,14 @@ def with_years_written_out(table: Table) -> Table:
     if not arrow.is_text(first.cells) or not is_year(str(first.cells[0])):
         return table
     codes, texts = first.encoded[0], first.texts()
-    years = np.array([is_year(text) for text in texts[:_MOST_LABELS]])
-    parts = np.array([part_of_year(text) is not None for text in texts[:_MOST_LABELS]])
-    others = [
-        text for text in np.array(texts[:_MOST_LABELS])[~years & ~parts] if not TOTAL.search(text)
-    ]
-    if not parts.any() or len(others) > 3 or len(texts) > _MOST_LABELS:
+    if len(texts) > _MOST_LABELS:
         return table
-    dated = arrow.joined(first.cells, first.cells.take(_latest(years[codes])), " ")
+    years = np.array([is_year(text) for text in texts])
+    parts = np.array([part_of_year(text) is not None for text in texts])
+    others = [text for text in np.array(texts)[~years & ~parts] if not TOTAL.search(text)]
+    if not parts.any() or len(others) > 3:
+        return table
+    dated = arrow.joined(first.cells, first.cells.take(latest_marked(years[codes])), " ")
     cells = pc.if_else(parts[codes], dated, first.cells)
     return replace(table, columns=[replace(first, cells=cells), *table.columns[1:]])
 
@@ -66,7 +66,3 @@ def subtotal_rows(table: Table, dates: Column, values: list[Column]) -> Bools:
     series = combine(labels, np.zeros(len(table), dtype=np.int64))
     named = np.logical_or.reduce([label.filled for label in labels])
     return coarse & (np.isin(series, series[~coarse]) | ~named)
-
-
-def _latest(marked: Bools) -> Ints:
-    return np.maximum.accumulate(np.where(marked, np.arange(len(marked)), 0))

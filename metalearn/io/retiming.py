@@ -7,14 +7,11 @@ import pandas as pd
 
 from metalearn.arrays import Ints
 from metalearn.errors import InputError, note
-from metalearn.io.calendars import Monthly, times_at
-from metalearn.io.clock import DAY, HOUR, MONDAY, WEEK, Axis, to_utc, to_wall
+from metalearn.io.calendars import PERIOD_MONTHS, PERIOD_STEPS, Monthly, times_at
+from metalearn.io.clock import MONDAY, Axis, to_utc, to_wall
 from metalearn.io.entries import Entries
 from metalearn.io.options import Options
 from metalearn.io.wording import option
-
-_MONTHS = {"yearly": 12, "quarterly": 3, "monthly": 1}
-_STEPS = {"weekly": WEEK, "daily": DAY, "hourly": HOUR}
 
 
 def retime(entries: Entries, options: Options) -> Entries:
@@ -49,10 +46,10 @@ def _by_period(entries: Entries, frequency: str) -> Entries:
 
 
 def _period_starts(wall: Ints, frequency: str) -> Ints:
-    if frequency in _MONTHS:
-        grid = Monthly(_MONTHS[frequency])
+    if frequency in PERIOD_MONTHS:
+        grid = Monthly(PERIOD_MONTHS[frequency])
         return times_at(grid, grid.ticks(wall))
-    return wall - (wall - MONDAY) % _STEPS[frequency]
+    return wall - (wall - MONDAY) % PERIOD_STEPS[frequency]
 
 
 def _note_partial_period(entries: Entries, wall: Ints, frequency: str) -> None:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from metalearn.arrays import Bools, Ints
+from metalearn.arrays import Bools, Ints, Objects
 from metalearn.errors import InputError, name_some
 from metalearn.io import arrow
 from metalearn.io.cells import Kind, kind_of
@@ -49,6 +49,11 @@ class Column:
     def title(self) -> str:
         return self.name or f"column {self.position + 1}"
 
+    @property
+    def head(self) -> str:
+        """Where its header stands, for a message."""
+        return f"the head of column {self.position + 1}"
+
     @cached_property
     def filled(self) -> Bools:
         return arrow.filled(self.cells)
@@ -84,6 +89,9 @@ class Column:
         cells = self.encoded[1].to_pylist()
         whole = (int(c) if isinstance(c, float) and c.is_integer() else c for c in cells)
         return ["" if cell is None else str(cell) for cell in whole]
+
+    def texts_at(self, rows: Ints) -> Objects:
+        return np.array(self.texts(), dtype=object)[self.encoded[0][rows]]
 
     def take(self, rows: Ints) -> "Column":
         return replace(self, cells=self.cells.take(rows))

@@ -94,7 +94,7 @@ def _from_parts(columns: list[Column], where: Where, dayfirst: bool | None) -> T
     pairs = sorted(zip(_parts_in(columns), columns, strict=True), key=lambda p: _ORDER.index(p[0]))
     codes = combine(columns, np.zeros(len(columns[0].cells), dtype=np.int64))
     heads = first_rows(codes)
-    cells = [np.array(c.texts(), dtype=object)[c.encoded[0][heads]] for _, c in pairs]
+    cells = [column.texts_at(heads) for _, column in pairs]
     texts = join_parts([part for part, _ in pairs], list(zip(*cells, strict=True)))
     times, axis = parse_times(arrow.text_array(texts), lambda i: where(heads[i]), Hints(dayfirst))
     return times[codes], axis

@@ -112,7 +112,7 @@ def _grain(date: str) -> str:
 
 
 def _date_and_measure(label: str) -> tuple[str, str] | None:
-    """ "Jan 2024" alone, or with a word or two on one side, as in "Units Jan 2024"."""
+    """A date alone, or with a word or two on one side, as in "Units Jan 2024"."""
     if not re.search(r"\d", label) or len(label) > 80:
         return None
     if first_reading(label):
@@ -153,7 +153,7 @@ def _check_slips(columns: list[Column], row: list[str], split: dict[int, tuple[s
         if i in split or columns[i].kind is not Kind.NUMBER or TOTAL.search(label):
             continue
         if re.search(r"\d\d", label) and not first_reading(label) and "%" not in label:
-            raise not_a_date(label, f"the head of column {columns[i].position + 1}")
+            raise not_a_date(label, columns[i].head)
         if not label:
             raise InputError(
                 f"Column {columns[i].position + 1} has numbers but no date. Give it one."

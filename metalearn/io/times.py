@@ -17,7 +17,7 @@ from metalearn.io.clock import DAY, SECOND, YEAR, Axis, first_day, split_axis
 from metalearn.io.date_order import not_a_date, parse_days
 from metalearn.io.date_spellings import EXCEL_EPOCH
 from metalearn.io.time_of_day import DATE_AND_TIME, since_midnight, utc_offset
-from metalearn.io.wording import Where, quoted
+from metalearn.io.wording import Where, quoted, where_first
 
 Times = tuple[Ints, Axis]
 
@@ -58,12 +58,8 @@ def parse_times(cells: pa.Array, where: Where, hints: Hints) -> Times:
     ):
         raise not_a_date(str(cells[0]), where(0))
     codes, distinct = arrow.encode(cells)
-    times, axis = _from_distinct(distinct, _first(codes, where), hints)
+    times, axis = _from_distinct(distinct, where_first(where, codes), hints)
     return times[codes], axis
-
-
-def _first(codes: Ints, where: Where) -> Where:
-    return lambda code: where(arrow.first_with(codes, code))
 
 
 def _from_typed(cells: pa.Array, where: Where) -> Times:
@@ -72,7 +68,7 @@ def _from_typed(cells: pa.Array, where: Where) -> Times:
     beyond = (times > 8031 * YEAR) | (times < -1970 * YEAR)
     if beyond.any():
         raise InputError(
-            f"The date at {where(int(beyond.argmax()))} is past the year 9999. Correct it."
+            f"The date at {where(int(beyond.argmax()))} is outside the years 1 to 9999. Correct it."
         )
     return times, Axis(True, pd.DatetimeIndex(cells[:1].to_pandas()).tz if zone else None)
 
@@ -140,7 +136,7 @@ def _spell_dates(integers: Ints, hints: Hints) -> bool:
 def _from_text(cells: pa.Array, where: Where, hints: Hints) -> Times:
     pieces = pc.extract_regex(pc.utf8_normalize(cells, "NFKC"), DATE_AND_TIME)
     codes, dates = arrow.encode(pieces.field("date"))
-    days = parse_days(dates.to_pylist(), _first(codes, where), hints.dayfirst, hints.part)
+    days = parse_days(dates.to_pylist(), where_first(where, codes), hints.dayfirst, hints.part)
     wall = days[codes] * DAY + _each(pieces.field("clock"), since_midnight, cells, where)
     zoned = arrow.filled(pieces.field("zone"))
     if not zoned.any():
@@ -162,6 +158,6 @@ def _each(
     codes, distinct = arrow.encode(pieces)
     parsed = [parse(text) for text in distinct.to_pylist()]
     if None in parsed:
-        i = arrow.first_with(codes, parsed.index(None))
+        i = int((codes == parsed.index(None)).argmax())
         raise not_a_date(str(cells[i]), where(i))
     return np.array(parsed, dtype=np.int64)[codes]

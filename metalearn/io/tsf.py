@@ -10,8 +10,16 @@ import pyarrow.compute as pc
 from metalearn.arrays import Ints
 from metalearn.errors import InputError
 from metalearn.io import arrow
-from metalearn.io.calendars import LAST_DAY, Fixed, Grid, Monthly, times_at
-from metalearn.io.clock import DAY, HOUR, MINUTE, SECOND, WEEK, Axis
+from metalearn.io.calendars import (
+    LAST_DAY,
+    PERIOD_MONTHS,
+    PERIOD_STEPS,
+    Fixed,
+    Grid,
+    Monthly,
+    times_at,
+)
+from metalearn.io.clock import DAY, HOUR, MINUTE, SECOND, Axis
 from metalearn.io.entries import Entries
 from metalearn.io.keys import JOINER
 from metalearn.io.numbers import Marks, parse_numbers
@@ -19,14 +27,7 @@ from metalearn.io.runs import positions_within
 from metalearn.io.wording import in_series, quoted
 from metalearn.limits import MAX_HORIZON
 
-_MONTHS = {"yearly": 12, "quarterly": 3, "monthly": 1}
-_STEPS = {
-    "weekly": WEEK,
-    "daily": DAY,
-    "hourly": HOUR,
-    "half_hourly": 30 * MINUTE,
-    "minutely": MINUTE,
-}
+_STEPS = PERIOD_STEPS | {"half_hourly": 30 * MINUTE, "minutely": MINUTE}
 _UNITS = {"second": SECOND, "minute": MINUTE, "hour": HOUR, "day": DAY}
 
 
@@ -60,9 +61,7 @@ def read_tsf(text: str) -> Entries:
         return f"line {lines[codes[i]][0]}"
 
     values = parse_numbers(
-        arrow.plain(cells.flatten()),
-        in_series(where, ids, codes),
-        Marks(stated="."),
+        arrow.plain(cells.flatten()), in_series(where, ids, codes), Marks(stated=".")
     )
     times, axis = steps + 1, Axis(dated=False)
     if header.frequency and "date" in header.types:
@@ -129,7 +128,7 @@ def _start(text: str, number: int) -> datetime:
 
 def _grid(frequency: str, start: datetime) -> Grid:
     time = int(np.datetime64(start, "us").astype(np.int64))
-    if step := _MONTHS.get(frequency):
+    if step := PERIOD_MONTHS.get(frequency):
         is_last = np.datetime64(start, "M") != (np.datetime64(start, "D") + 1).astype("M8[M]")
         return Monthly(
             step, (start.month - 1) % step, (LAST_DAY if is_last else start.day,), time % DAY
@@ -137,7 +136,7 @@ def _grid(frequency: str, start: datetime) -> Grid:
     counted = re.fullmatch(r"([1-9][0-9]{0,2})_(second|minute|hour|day)s?", frequency)
     step = int(counted[1]) * _UNITS[counted[2]] if counted else _STEPS.get(frequency)
     if step is None:
-        known = ", ".join([*_MONTHS, *_STEPS, "10_minutes"])
+        known = ", ".join([*PERIOD_MONTHS, *_STEPS, "10_minutes"])
         raise InputError(f"The @frequency {quoted(frequency)} is not known. Use one of {known}.")
     return Fixed(step, time % step)
 

@@ -32,5 +32,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def where_first(where: Where, codes: Ints) -> Where:
+    """Names a distinct cell by the first place that holds it."""
+    return lambda code: where(int((codes == code).argmax()))
+
+
 def in_series(where: Where, ids: NDArray[Any], codes: Ints) -> Where:
     return lambda i: f"{where(i)} of series {quoted(ids[codes[i]])}"
