@@ -2,23 +2,23 @@
 
 import io
 import re
-import zipfile
-from datetime import timedelta
+from datetime import date, datetime, time, timedelta
 from itertools import chain, islice
 from typing import Any
 
-from metalearn.errors import InputError, name_some
+from metalearn.errors import InputError, MetalearnWarning, name_some
 from metalearn.io import arrow
 from metalearn.io.cells import Kind, kind_of
 from metalearn.io.numbers import Marks
 from metalearn.io.options import Options
+from metalearn.io.sheet_checks import check_extent, check_xlsx
 from metalearn.io.table import Grid
 from metalearn.io.wording import option, quoted
-from metalearn.limits import MAX_SHEET_CELLS
 
 Rows = list[list[Any]]
 
 _FEWEST_FIGURES = 6
+_MARKED = re.compile(r"[.,\uff0c\uff0e]\d")
 
 
 def is_workbook(data: bytes) -> bool:
@@ -30,17 +30,21 @@ def read_workbook(data: bytes, options: Options) -> tuple[Grid, str | None]:
     from python_calamine import CalamineWorkbook
 
     try:
-        _check_extent(data)
+        check_xlsx(data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         name, rows = _choose_sheet(book, options.sheet)
-    except (InputError, KeyboardInterrupt, MemoryError, SystemExit):
+    except (InputError, KeyboardInterrupt, MemoryError, MetalearnWarning, SystemExit):
         raise
     except BaseException as error:  # A panic in the Rust reader is not an Exception.
         raise InputError(
-            f"It cannot be read as a workbook ({error}). Remove any password, and save it again."
+            f"It cannot be read as a workbook ({error}). Remove any password, and any stray "
+            "cells far beyond the data, and save it again."
         ) from error
-    columns = [arrow.text_array(list(map(_text, cells))) for cells in zip(*rows, strict=True)]
-    grid = Grid(columns, Marks(options.decimal_mark, usual=None))
+    mark = options.decimal_mark or _decimal_mark(rows)
+    columns = [
+        arrow.text_array([_text(cell, mark) for cell in cells]) for cells in zip(*rows, strict=True)
+    ]
+    grid = Grid(columns, Marks(mark, usual=None))
     return grid, name if len(book.sheet_names) > 1 else None
 
 
@@ -57,6 +61,11 @@ def _choose_sheet(book: Any, wanted: str | int | None) -> tuple[str, Rows]:
     ]
     if len(names) > 1:
         figures = {name: _count_figures(_rows(book, name, most=200)) for name in names}
+        if not any(figures.values()):
+            raise InputError(
+                f"None of the sheets {name_some(names, 20)} has numbers near its top. "
+                f"Check that it is the right file, or choose one with {option('sheet')}."
+            )
         enough = min(_FEWEST_FIGURES, max(figures.values()))
         names = [name for name in names if figures[name] >= enough]
     if len(names) != 1:
@@ -80,48 +89,41 @@ def _named_sheet(names: list[str], wanted: str | int) -> str:
 
 
 def _rows(book: Any, name: str, most: int | None = None) -> Rows:
-    return book.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=most)
+    sheet = book.get_sheet_by_name(name)
+    if sheet.end:
+        check_extent(sheet.end[0] + 1, sheet.end[1] + 1)
+    return sheet.to_python(skip_empty_area=False, nrows=most)
 
 
 def _count_figures(rows: Rows) -> int:
-    kinds = (kind_of(_text(cell)) for cell in chain.from_iterable(rows))
+    kinds = (kind_of(_text(cell, ".")) for cell in chain.from_iterable(rows))
     return len(list(islice((k for k in kinds if k in (Kind.NUMBER, Kind.DATE)), _FEWEST_FIGURES)))
 
 
-def _text(cell: Any) -> str:
+def _decimal_mark(rows: Rows) -> str | None:
+    """A point if only true numbers have a mark, and None if text may have another."""
+    texts = {cell for cell in chain.from_iterable(rows) if isinstance(cell, str)}
+    return None if any(map(_MARKED.search, texts)) else "."
+
+
+def _text(cell: Any, mark: str | None) -> str:
     if isinstance(cell, float):
-        text = str(int(cell)) if cell.is_integer() and abs(cell) < 1e18 else repr(cell)
-        # A true number must not look like text in which the point might mark thousands.
-        return (
-            text + "0" if text[-4:-3] == "." and "e" not in text and 1 < abs(cell) < 1000 else text
-        )
+        return _number_text(cell, mark)
     if isinstance(cell, timedelta):
-        return "{}:{:02}".format(*divmod(round(cell.total_seconds() / 60), 60))
-    if getattr(cell, "microsecond", 0) and hasattr(cell, "year"):
-        # Times made by adding 1/24 again and again fall just short of the hour.
-        cell = (cell + timedelta(milliseconds=500)).replace(microsecond=0)
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return "{}:{:02}".format(*divmod(minutes, 60)) + (f":{seconds:02}" if seconds else "")
+    # Times made by adding 1/24 again and again fall just short of the hour.
+    if isinstance(cell, datetime) and cell.microsecond:
+        return str((cell + timedelta(milliseconds=500)).replace(microsecond=0))
+    if isinstance(cell, time) and cell.microsecond:
+        return _text(datetime.combine(date.min, cell) - datetime.min, mark)
     return str(cell)
 
 
-def _check_extent(data: bytes) -> None:
-    """The reader makes room for every cell up to the last, however few are filled."""
-    if not data.startswith(b"PK"):
-        return
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        for name in archive.namelist():
-            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-                _check_corner(archive.read(name))
-
-
-def _check_corner(sheet: bytes) -> None:
-    row, letters = 0, b"A"
-    for cell in re.finditer(rb'<c r="([A-Z]+)(\d+)"[^>/]*>', sheet):
-        row = max(row, int(cell[2]))
-        if (len(cell[1]), cell[1]) > (len(letters), letters):
-            letters = cell[1]
-    width = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
-    if width * row > MAX_SHEET_CELLS:
-        raise InputError(
-            f"A sheet reaches to cell {letters.decode()}{row}, which is past the limit of "
-            f"{MAX_SHEET_CELLS:,} cells. Delete the stray cells beyond the data."
-        )
+def _number_text(number: float, mark: str | None) -> str:
+    """A true number, spelled so that its decimal mark cannot be taken for thousands."""
+    text = str(int(number)) if number.is_integer() and abs(number) < 1e18 else repr(number)
+    if mark:
+        return text.replace(".", mark)
+    doubtful = text[-4:-3] == "." and "e" not in text and 1 < abs(number) < 1000
+    return text + "0" if doubtful else text

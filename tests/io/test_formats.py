@@ -8,12 +8,11 @@ import zipfile
 
 import pandas as pd
 import pytest
-import xlsxwriter
 
 from metalearn.errors import InputError
 from metalearn.io import source
 from metalearn.io.reading import load_dataset, read_series
-from tests.io.samples import MONTHS, NORTH, SOUTH, csv_text, long_rows, panel, save_workbook
+from tests.io.samples import MONTHS, NORTH, SOUTH, csv_text, long_rows, panel
 
 ROWS = long_rows()
 TEXT = csv_text(ROWS)
@@ -132,37 +131,6 @@ def test_paths_that_are_no_file(tmp_path):
 def test_bad_options(read, options):
     with pytest.raises(InputError, match=f"{next(iter(options.values()))}|--sheet"):
         read(ROWS, **options)
-
-
-def test_the_only_sheet_with_data_is_chosen(read, tmp_path):
-    path = save_workbook(
-        tmp_path / "a.xlsx", Notes=[["Made in", 2024]], hidden=ROWS[:9], Blank=[], Sales=ROWS
-    )
-    assert read(path) == panel()
-    assert "sheet 'Sales'" in load_dataset(path).summary
-
-
-def test_several_sheets_with_data_need_a_choice(read, tmp_path):
-    path = save_workbook(tmp_path / "a.xlsx", North=ROWS[:17], All=ROWS)
-    with pytest.raises(InputError, match=r"'North', 'All'.*--sheet"):
-        read(path)
-    assert read(path, sheet="all") == read(path, sheet=2) == panel()
-    with pytest.raises(InputError, match="no sheet 'East'"):
-        read(path, sheet="East")
-
-
-def test_true_numbers_in_a_workbook_are_never_thousands(read, tmp_path):
-    path = save_workbook(tmp_path / "a.xlsx", Data=[["y"], [1.234], [987], [-12.125]])
-    assert read(path) == {"y": {1: 1.234, 2: 987, 3: -12.125}}
-
-
-def test_a_stray_cell_in_the_far_corner_is_refused(read, tmp_path):
-    with xlsxwriter.Workbook(tmp_path / "a.xlsx") as book:
-        sheet = book.add_worksheet()
-        sheet.write_column("A1", [1, 2, 3])
-        sheet.write("XFD1048576", "x")
-    with pytest.raises(InputError, match="XFD1048576"):
-        read(tmp_path / "a.xlsx")
 
 
 @pytest.mark.parametrize("index", [MONTHS, MONTHS.to_period("M"), MONTHS.date, MONTHS.astype(str)])

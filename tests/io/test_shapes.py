@@ -1,10 +1,11 @@
-"""Spreadsheets as planners lay them out. Each is read both as CSV and as a workbook."""
+"""Spreadsheets as planners lay them out. Each is read as CSV, Excel and OpenDocument."""
 
 import pandas as pd
 import pytest
 
 from metalearn.errors import InputError
 from metalearn.io.reading import load_dataset
+from tests.io.opendocument import save_ods
 from tests.io.samples import MONTHS, NORTH, SALES, SOUTH, long_rows, panel, save_workbook
 
 DATES = [month.date() for month in MONTHS]
@@ -36,11 +37,11 @@ def renamed(north, south):
     return panel({north: NORTH, south: SOUTH})
 
 
-@pytest.fixture(params=["csv", "xlsx"])
+@pytest.fixture(params=[None, save_workbook, save_ods], ids=["csv", "xlsx", "ods"])
 def sheet(request, read, tmp_path):
     def sheet(rows, **options):
-        is_csv = request.param == "csv"
-        found = read(rows if is_csv else save_workbook(tmp_path / "a.xlsx", Data=rows), **options)
+        save = request.param
+        found = read(save(tmp_path / "book", Data=rows) if save else rows, **options)
         sheet.notes = " ".join(read.notes)
         return found
 
