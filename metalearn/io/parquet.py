@@ -1,13 +1,16 @@
 """A Parquet file as a table."""
 
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 
-from metalearn.errors import InputError
+from metalearn.errors import InputError, name_some, note
 from metalearn.io import arrow
 from metalearn.io.numbers import Marks
 from metalearn.io.options import Options
 from metalearn.io.table import Column, Table
+from metalearn.limits import MAX_CELLS, MAX_FILE_BYTES
 
 
 def is_parquet(data: bytes) -> bool:
@@ -18,18 +21,49 @@ def read_parquet(data: bytes, options: Options) -> Table:
     import pyarrow.parquet
 
     try:
-        table = pyarrow.parquet.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+        _check_size(file.metadata)
+        table = _with_range_index(file.read(use_threads=False))
         table.validate(full=True)
-        columns = [
-            Column(name, position, _cells(cells), headings=(name,))
-            for position, (name, cells) in enumerate(
-                zip(table.column_names, table.columns, strict=True)
-            )
-            if not pa.types.is_nested(cells.type)
-        ]
+        columns = _columns(table)
+    except InputError:
+        raise
     except (OSError, ValueError, pa.ArrowException) as error:
         raise InputError(f"It cannot be read as Parquet ({error}). Save it again.") from error
+    if nested := [field.name for field in table.schema if pa.types.is_nested(field.type)]:
+        note(
+            f"Left out columns of lists or records: {name_some(nested)}. "
+            "To forecast one, give each of its values a row."
+        )
     return Table(columns, np.arange(1, len(table) + 1), Marks(options.decimal_mark))
+
+
+def _check_size(metadata: Any) -> None:
+    """Repeated values take almost no room, so a small file can hold any number of cells."""
+    if (cells := metadata.num_rows * metadata.num_columns) > MAX_CELLS:
+        raise InputError(f"It has {cells:,} cells, past the limit of {MAX_CELLS:,}. Split it up.")
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    if sum(group.total_byte_size for group in groups) > MAX_FILE_BYTES:
+        raise InputError(f"It unpacks past the limit of {MAX_FILE_BYTES:,} bytes. Split it up.")
+
+
+def _with_range_index(table: pa.Table) -> pa.Table:
+    """pandas saves an index such as the years 2001 to 2024 by its ends, and not as a column."""
+    for index in (table.schema.pandas_metadata or {}).get("index_columns", []):
+        if not isinstance(index, dict) or index.get("name") in (None, *table.column_names):
+            continue
+        numbers = range(index["start"], index["stop"], index["step"])
+        if len(numbers) == len(table):  # Or else another program has since cut the table.
+            table = table.append_column(str(index["name"]), pa.array(numbers, pa.int64()))
+    return table
+
+
+def _columns(table: pa.Table) -> list[Column]:
+    return [
+        Column(field.name, position, _cells(table.column(position)), headings=(field.name,))
+        for position, field in enumerate(table.schema)
+        if not pa.types.is_nested(field.type)
+    ]
 
 
 def _cells(cells: pa.ChunkedArray) -> pa.Array:

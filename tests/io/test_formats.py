@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from metalearn.errors import InputError
-from metalearn.io import source
+from metalearn.io import parquet, source
 from metalearn.io.reading import load_dataset, read_series
 from tests.io.samples import MONTHS, NORTH, SOUTH, csv_text, long_rows, panel
 
@@ -144,6 +144,27 @@ def test_parquet_long_keeps_its_ids(read, tmp_path, ids):
     frame = pd.DataFrame({"store": pd.Series(ids).repeat(16), "day": [*MONTHS] * 2})
     frame.assign(qty=NORTH + SOUTH).to_parquet(tmp_path / "a.parquet")
     assert read(tmp_path / "a.parquet") == panel({ids[0]: NORTH, ids[1]: SOUTH})
+
+
+def test_parquet_keeps_an_index_of_years(read, tmp_path):
+    years = pd.RangeIndex(2001, 2017, name="year")
+    pd.DataFrame({"north": NORTH, "south": SOUTH}, index=years).to_parquet(tmp_path / "a.parquet")
+    assert read(tmp_path / "a.parquet") == panel(dates=list(map(str, years)))
+
+
+def test_parquet_lists_are_left_out_with_a_note(read, tmp_path):
+    frame = pd.DataFrame({"date": MONTHS, "north": NORTH, "history": [[1, 2]] * 16})
+    frame.to_parquet(tmp_path / "a.parquet")
+    assert read(tmp_path / "a.parquet") == panel({"north": NORTH})
+    assert "lists or records: 'history'" in read.notes[0]
+
+
+@pytest.mark.parametrize("limit", ["MAX_CELLS", "MAX_FILE_BYTES"])
+def test_parquet_past_a_limit_is_refused(read, tmp_path, monkeypatch, limit):
+    monkeypatch.setattr(parquet, limit, 31)
+    pd.DataFrame({"date": MONTHS, "north": NORTH}).to_parquet(tmp_path / "a.parquet")
+    with pytest.raises(InputError, match=r"parquet: It \w+ .*past the limit of 31"):
+        read(tmp_path / "a.parquet")
 
 
 TSF = """# A comment
