@@ -1,12 +1,12 @@
 """The choices that settle how a file is read."""
 
 import codecs
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Self
 from zoneinfo import ZoneInfo
 
-from metalearn.errors import InputError
+from metalearn.errors import InputError, note
 from metalearn.io.calendars import PERIOD_MONTHS, PERIOD_STEPS
 from metalearn.io.wording import option
 
@@ -48,13 +48,15 @@ class Options:
             if value is not None and value not in _CHOICES.get(name, (value,)):
                 choices = ", ".join(map(repr, _CHOICES[name]))
                 raise InputError(f"{option(name)} must be one of {choices}, not {value!r}.")
-        options = cls(**given)
+        options = cls(**{name: _plain(value) for name, value in given.items()})
         options._check_names()
         return options
 
-    @property
-    def given(self) -> list[str]:
-        return [f.name for f in fields(self) if getattr(self, f.name) not in (None, [], ())]
+    def note_unused(self, source: str, used: Sequence[str] = ()) -> None:
+        """Say which of the choices that were made mean nothing to a source with a fixed layout."""
+        given = [f.name for f in fields(self) if getattr(self, f.name) not in (None, [])]
+        if unused := [option(name) for name in given if name not in used]:
+            note(f"Not used for {source}: {', '.join(unused)}.")
 
     @property
     def decimal_mark(self) -> str | None:
@@ -62,7 +64,7 @@ class Options:
 
     @property
     def separator(self) -> str | None:
-        return _DELIMITERS.get(self.delimiter or "", self.delimiter)
+        return _DELIMITERS.get(str(self.delimiter), self.delimiter)
 
     def _check_names(self) -> None:
         mark = self.separator
@@ -82,3 +84,8 @@ class Options:
             raise InputError(
                 f"{self.timezone!r} is not a time zone. Give one like Europe/Berlin."
             ) from error
+
+
+def _plain(value: Any) -> Any:
+    """Several names as a list, though they came as a tuple or as a frame's columns."""
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else value

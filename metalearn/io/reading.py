@@ -95,6 +95,7 @@ def load_dataset(source: str | os.PathLike[str], **options: Any) -> Dataset:
         raise InputError(f"Give the path of a file, not {type(source).__name__}.")
     source, chosen = os.fspath(source), Options.checked(**options)
     if source.lower() in BUILTIN_NAMES and not Path(source).is_file():
+        chosen.note_unused(f"the built-in set {source!r}")
         return load_builtin(source)
     name = "standard input" if source == "-" else source
     try:
@@ -152,11 +153,13 @@ def _read_content(source: str, options: Options) -> tuple[Table | Entries, str]:
     if is_parquet(data):
         return read_parquet(data, options), ""
     data, guessed = to_utf8(data, options.encoding)
+    remark = _WINDOWS if guessed else ""
     if is_tsf(data, source):
-        return read_tsf(data.decode()), ""
+        options.note_unused("a .tsf file", used=("aggregate", "frequency", "encoding", "timezone"))
+        return read_tsf(data.decode()), remark
     grid = read_delimited(data, options)
     del data  # A large file need not stay in memory beside its cells.
-    return find_table(grid), _WINDOWS if guessed else ""
+    return find_table(grid), remark
 
 
 def _without_padding(data: Observations, padded: bool) -> Observations:

@@ -42,7 +42,7 @@ def _by_period(entries: Entries, frequency: str) -> Entries:
     starts = _period_starts(wall, frequency)
     _note_partial_period(entries, wall, frequency)
     times = entries.times - (wall - starts) if frequency == "hourly" else to_utc(starts, zone)
-    return entries._replace(times=times)
+    return entries._replace(times=times, season_length=None)  # The new dates tell the season.
 
 
 def _period_starts(wall: Ints, frequency: str) -> Ints:

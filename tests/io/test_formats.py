@@ -12,7 +12,7 @@ import pytest
 from metalearn.errors import InputError
 from metalearn.io import parquet, source
 from metalearn.io.reading import load_dataset, read_series
-from tests.io.samples import MONTHS, NORTH, SOUTH, csv_text, long_rows, panel
+from tests.io.samples import MONTHS, NORTH, SOUTH, csv_text, long_rows, notes, panel
 
 ROWS = long_rows()
 TEXT = csv_text(ROWS)
@@ -133,6 +133,13 @@ def test_bad_options(read, options):
         read(ROWS, **options)
 
 
+@pytest.mark.parametrize("collect", [tuple, pd.Index, pd.Series])
+def test_names_may_come_in_any_collection(read, collect):
+    assert read(ROWS, id_col=collect(["shop"])) == panel()
+    with pytest.raises(InputError, match="one character"):
+        read(ROWS, delimiter=collect([";"]))
+
+
 @pytest.mark.parametrize("index", [MONTHS, MONTHS.to_period("M"), MONTHS.date, MONTHS.astype(str)])
 def test_parquet_wide_with_an_index(read, tmp_path, index):
     pd.DataFrame({"north": NORTH, "south": SOUTH}, index=index).to_parquet(tmp_path / "a.parquet")
@@ -186,6 +193,28 @@ def test_tsf(read, save):
     }
     dataset = load_dataset(save(gzip.compress(TSF.encode()), "a.tsf.gz"))
     assert (dataset.horizon, dataset.season_length) == (2, 4)
+
+
+def test_regrouped_tsf_takes_the_season_of_its_new_dates(save):
+    with notes():
+        dataset = load_dataset(save(TSF), frequency="yearly", aggregate="sum")
+    assert dataset.season_length is None
+    assert "yearly, 2023-01-01 to 2024-01-01, season 1," in dataset.summary
+
+
+def test_tsf_in_another_code_page_must_name_it(read):
+    data = TSF.replace("B:", "Север:").encode("cp1251")
+    with pytest.raises(InputError, match="--encoding"):
+        read(data)
+    assert (list(read(data, encoding="cp1251")), read.notes) == (["A", "Север"], [])
+
+
+def test_options_that_a_source_cannot_use_are_noted(read):
+    read(TSF, id_col="state", aggregate="sum")
+    assert read.notes == ["Not used for a .tsf file: --id (id_col=)."]
+    with notes() as said:
+        load_dataset("m1-yearly", frequency="monthly")
+    assert said == ["Not used for the built-in set 'm1-yearly': --frequency (frequency=)."]
 
 
 @pytest.mark.parametrize(
