@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from metalearn.arrays import Bools, Ints
+from metalearn.arrays import Bools, Ints, Objects
 from metalearn.errors import InputError, note
 from metalearn.io import arrow
 from metalearn.io.table import Column
@@ -15,6 +15,7 @@ from metalearn.io.vocabulary import names_id
 from metalearn.io.wording import Where, option, quoted
 
 JOINER = " / "
+_SPACES = str.maketrans("\xa0\u2007\u202f", "   ")
 
 
 def combine(columns: list[Column], base: Ints) -> Ints:
@@ -86,18 +87,31 @@ def ids_of(keys: list[Column], where: Where) -> tuple[Ints, NDArray[Any]]:
     codes = combine(keys[1:], keys[0].encoded[0])
     heads = first_rows(codes)
     labels = [key.texts_at(heads) for key in keys]
-    ids = [
-        JOINER.join(parts).strip(JOINER if "" in parts else "")
-        for parts in zip(*labels, strict=True)
-    ]
+    places, ids = pd.factorize(_one_spelling(list(map(_joined, zip(*labels, strict=True)))))
     _note_near_twins(ids)
-    # An accent may be one character or two, depending on the system that typed it.
-    return codes, np.array([normalize("NFC", name) for name in ids], dtype=object)
+    return (codes if len(ids) == len(heads) else places[codes]), ids
 
 
-def _note_near_twins(ids: list[str]) -> None:
+def _joined(labels: tuple[str, ...]) -> str:
+    """An empty label keeps its place only between others."""
+    filled = [i for i, label in enumerate(labels) if label]
+    return JOINER.join(labels[filled[0] : filled[-1] + 1])
+
+
+def _one_spelling(ids: list[str]) -> Objects:
+    """Names that look alike: an accent may be one character or two, and a space may not break."""
+    ids = [normalize("NFC", name) for name in ids]
+    known = set(ids)
+    plain = (name if name.isascii() else name.translate(_SPACES) for name in ids)
+    return np.array([a if a in known else b for a, b in zip(plain, ids, strict=True)], dtype=object)
+
+
+def _note_near_twins(ids: Objects) -> None:
     seen: dict[str, str] = {}
     for name in ids:
-        if (twin := seen.setdefault(name.casefold(), name)) != name:
-            note(f"{quoted(twin)} and {quoted(name)} differ only in case, and are two series.")
+        if (twin := seen.setdefault(" ".join(name.casefold().split()), name)) != name:
+            note(
+                f"{quoted(twin)} and {quoted(name)} differ only in case or spacing, and are two "
+                "series."
+            )
             return

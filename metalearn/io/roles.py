@@ -37,6 +37,8 @@ def find_keys(
     settled = options.target_col or len(numbers) == 1
     taken = values if settled else [last for last in numbers[-1:] if not names_id(last.name)]
     keys = _keys_among(without(free, taken), times)
+    if not keys and not options.aggregate:
+        _check_empty_keys(free, times)
     # Text that never changes is a remark, unless it stands before the only column of values.
     edge = numbers[0].position if settled else 0
     return [k for k in keys if len(k.encoded[1]) > 1 or names_id(k.name) or k.position < edge]
@@ -78,6 +80,16 @@ def _keys_among(columns: list[Column], times: Ints | None) -> list[Column]:
     if _splits_off_strays(keys, times):
         raise _ask_for_keys(keys)
     return keys
+
+
+def _check_empty_keys(columns: list[Column], times: Ints | None) -> None:
+    """Dates that each come twice or more, beside a key that was never filled in."""
+    empty = [column for column in columns if names_id(column.name) and not column.filled.any()]
+    if empty and times is not None and times.max() + 1 <= len(times) / 2:
+        raise InputError(
+            f"Dates repeat, and column {quoted(empty[0].title)}, which would tell series apart, is "
+            f"empty. Fill it in, or combine the rows with {option('aggregate', 'sum')} or mean."
+        )
 
 
 def _could_be_key(column: Column, times: Ints | None) -> bool:

@@ -238,6 +238,18 @@ OTHER_NAMES = {
         ),
         renamed("n\xf6rth", "s\xf6uth"),
     ),
+    "a space that does not break": (
+        each_row(HEADER, lambda s, d, v: [s + ("\xa0" if d.month == 11 else " ") + "side", d, v]),
+        renamed("north side", "south side"),
+    ),
+    "only spaces that do not break": (
+        each_row(HEADER, lambda s, d, v: [f"{s}\xa0side", d, v]),
+        renamed("north\xa0side", "south\xa0side"),
+    ),
+    "undated, accents typed two ways": (
+        [["shop", "qty"], *[["\xf6", 1], ["o\u0308", 2]] * 2],
+        panel({"\xf6": [1, 2, 1, 2]}, POSITIONS[:4]),
+    ),
     "one named series": (LONG[:17], panel({"north": NORTH})),
     "one series of hours": (columns(date=DATES, hours=POSITIONS), panel({"hours": POSITIONS})),
     "one column": (columns(sales=NORTH), panel({"sales": NORTH}, POSITIONS)),
@@ -346,6 +358,21 @@ def test_several_keys_are_joined(sheet):
     assert sheet(rows, id_col="SHOP,Region") == sheet(rows, id_col=["shop", "region"])
 
 
+def test_an_empty_key_takes_nothing_from_the_others(sheet):
+    rows = each_row(
+        ["site", "page", "date", "hits"],
+        lambda s, d, v: [*(["/a/", None] if s == "north" else ["a", "/"]), d, v],
+    )
+    assert sheet(rows, id_col="site,page") == renamed("/a/", "a / /")
+
+
+@pytest.mark.parametrize("twin", ["A b", "a  b", "a\tb"])
+def test_names_that_differ_only_in_case_or_spacing_are_noted(sheet, twin):
+    rows = each_row(HEADER, lambda s, d, v: ["a b" if s == "north" else twin, d, v])
+    assert sheet(rows) == renamed("a b", twin)
+    assert "differ only in case or spacing" in sheet.notes
+
+
 TWO_MEASURES = each_row([*HEADER, "unit price"], lambda s, d, v: [s, d, v, -v])
 TWO_DATES = each_row(
     ["shop", "ordered", "shipped", "sales"], lambda s, d, v: [s, d, d.replace(day=9), v]
@@ -429,6 +456,7 @@ def changed(rows, row, column, cell):
         ([*LONG, BODY[3]], "'north' has 2023-02-01 twice, at row 5 and row 34"),
         ([*ACROSS, ACROSS[1]], "'north' has 2022-11-01 twice, at row 2 .* and row 4"),
         (each_row(HEADER, lambda s, d, v: [s, d, None]), "no values"),
+        (each_row(HEADER, lambda s, d, v: [None, d, v]), "column 'shop', which .* is empty"),
         ([HEADER], "no rows"),
         ([[*row, "ok"] for row in LONG[:17]] + [[*BODY[3], "corrected"]], "whether 'ok' should"),
     ],
