@@ -87,23 +87,28 @@ def ids_of(keys: list[Column], where: Where) -> tuple[Ints, NDArray[Any]]:
     codes = combine(keys[1:], keys[0].encoded[0])
     heads = first_rows(codes)
     labels = [key.texts_at(heads) for key in keys]
-    places, ids = pd.factorize(_one_spelling(list(map(_joined, zip(*labels, strict=True)))))
+    ids = np.array(list(map(_joined, zip(*labels, strict=True))), dtype=object)
+    if not all(map(str.isascii, ids)):
+        places, ids = pd.factorize(_one_spelling(ids))
+        codes = places[codes]
     _note_near_twins(ids)
-    return (codes if len(ids) == len(heads) else places[codes]), ids
+    return codes, ids
 
 
 def _joined(labels: tuple[str, ...]) -> str:
     """An empty label keeps its place only between others."""
+    if "" not in labels:
+        return JOINER.join(labels)
     filled = [i for i, label in enumerate(labels) if label]
     return JOINER.join(labels[filled[0] : filled[-1] + 1])
 
 
-def _one_spelling(ids: list[str]) -> Objects:
+def _one_spelling(ids: Objects) -> Objects:
     """Names that look alike: an accent may be one character or two, and a space may not break."""
-    ids = [normalize("NFC", name) for name in ids]
-    known = set(ids)
-    plain = (name if name.isascii() else name.translate(_SPACES) for name in ids)
-    return np.array([a if a in known else b for a, b in zip(plain, ids, strict=True)], dtype=object)
+    names = [normalize("NFC", name) for name in ids]
+    known = set(names)
+    spelled = [plain if (plain := name.translate(_SPACES)) in known else name for name in names]
+    return np.array(spelled, dtype=object)
 
 
 def _note_near_twins(ids: Objects) -> None:
