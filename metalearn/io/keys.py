@@ -1,6 +1,5 @@
 """Which columns tell series apart, and the ids that they make."""
 
-from dataclasses import replace
 from typing import Any
 from unicodedata import normalize
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from metalearn.arrays import Ints
+from metalearn.arrays import Bools, Ints, Objects
 from metalearn.errors import InputError, note
 from metalearn.io import arrow
 from metalearn.io.table import Column
@@ -16,6 +15,7 @@ from metalearn.io.vocabulary import names_id
 from metalearn.io.wording import Where, option, quoted
 
 JOINER = " / "
+_SPACES = str.maketrans("\xa0\u2007\u202f", "   ")
 
 
 def combine(columns: list[Column], base: Ints) -> Ints:
@@ -36,6 +36,11 @@ def first_rows(codes: Ints) -> Ints:
     return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
 
 
+def latest_marked(marked: Bools) -> Ints:
+    """For each row, the nearest marked row at or above it."""
+    return np.maximum.accumulate(np.where(marked, np.arange(len(marked)), 0))
+
+
 def filled_down(column: Column) -> Column:
     """Pivot tables and merged cells give a label only in the first row of its group."""
     if column.filled.all() or not column.filled[0] or column.filled.mean() > 0.75:
@@ -43,8 +48,7 @@ def filled_down(column: Column) -> Column:
     codes = column.encoded[0]
     if (column.filled[1:] & (codes[1:] == codes[:-1])).any():
         return column
-    rows = np.maximum.accumulate(np.where(column.filled, np.arange(len(codes)), 0))
-    return replace(column, cells=column.cells.take(rows))
+    return column.take(latest_marked(column.filled))
 
 
 def needed_keys(candidates: list[Column], times: Ints) -> list[Column]:
@@ -82,19 +86,37 @@ def ids_of(keys: list[Column], where: Where) -> tuple[Ints, NDArray[Any]]:
         return codes, distinct.to_numpy(zero_copy_only=False)
     codes = combine(keys[1:], keys[0].encoded[0])
     heads = first_rows(codes)
-    labels = [np.array(key.texts(), object)[key.encoded[0][heads]] for key in keys]
-    ids = [
-        JOINER.join(parts).strip(JOINER if "" in parts else "")
-        for parts in zip(*labels, strict=True)
-    ]
+    labels = [key.texts_at(heads) for key in keys]
+    ids = np.array(list(map(_joined, zip(*labels, strict=True))), dtype=object)
+    if not all(map(str.isascii, ids)):
+        places, ids = pd.factorize(_one_spelling(ids))
+        codes = places[codes]
     _note_near_twins(ids)
-    # An accent may be one character or two, depending on the system that typed it.
-    return codes, np.array([normalize("NFC", name) for name in ids], dtype=object)
+    return codes, ids
 
 
-def _note_near_twins(ids: list[str]) -> None:
+def _joined(labels: tuple[str, ...]) -> str:
+    """An empty label keeps its place only between others."""
+    if "" not in labels:
+        return JOINER.join(labels)
+    filled = [i for i, label in enumerate(labels) if label]
+    return JOINER.join(labels[filled[0] : filled[-1] + 1])
+
+
+def _one_spelling(ids: Objects) -> Objects:
+    """Names that look alike: an accent may be one character or two, and a space may not break."""
+    names = [normalize("NFC", name) for name in ids]
+    known = set(names)
+    spelled = [plain if (plain := name.translate(_SPACES)) in known else name for name in names]
+    return np.array(spelled, dtype=object)
+
+
+def _note_near_twins(ids: Objects) -> None:
     seen: dict[str, str] = {}
     for name in ids:
-        if (twin := seen.setdefault(name.casefold(), name)) != name:
-            note(f"{quoted(twin)} and {quoted(name)} differ only in case, and are two series.")
+        if (twin := seen.setdefault(" ".join(name.casefold().split()), name)) != name:
+            note(
+                f"{quoted(twin)} and {quoted(name)} differ only in case or spacing, and are two "
+                "series."
+            )
             return

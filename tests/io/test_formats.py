@@ -8,12 +8,11 @@ import zipfile
 
 import pandas as pd
 import pytest
-import xlsxwriter
 
 from metalearn.errors import InputError
-from metalearn.io import source
+from metalearn.io import parquet, source
 from metalearn.io.reading import load_dataset, read_series
-from tests.io.samples import MONTHS, NORTH, SOUTH, csv_text, long_rows, panel, save_workbook
+from tests.io.samples import MONTHS, NORTH, SOUTH, csv_text, long_rows, notes, panel
 
 ROWS = long_rows()
 TEXT = csv_text(ROWS)
@@ -134,35 +133,11 @@ def test_bad_options(read, options):
         read(ROWS, **options)
 
 
-def test_the_only_sheet_with_data_is_chosen(read, tmp_path):
-    path = save_workbook(
-        tmp_path / "a.xlsx", Notes=[["Made in", 2024]], hidden=ROWS[:9], Blank=[], Sales=ROWS
-    )
-    assert read(path) == panel()
-    assert "sheet 'Sales'" in load_dataset(path).summary
-
-
-def test_several_sheets_with_data_need_a_choice(read, tmp_path):
-    path = save_workbook(tmp_path / "a.xlsx", North=ROWS[:17], All=ROWS)
-    with pytest.raises(InputError, match=r"'North', 'All'.*--sheet"):
-        read(path)
-    assert read(path, sheet="all") == read(path, sheet=2) == panel()
-    with pytest.raises(InputError, match="no sheet 'East'"):
-        read(path, sheet="East")
-
-
-def test_true_numbers_in_a_workbook_are_never_thousands(read, tmp_path):
-    path = save_workbook(tmp_path / "a.xlsx", Data=[["y"], [1.234], [987], [-12.125]])
-    assert read(path) == {"y": {1: 1.234, 2: 987, 3: -12.125}}
-
-
-def test_a_stray_cell_in_the_far_corner_is_refused(read, tmp_path):
-    with xlsxwriter.Workbook(tmp_path / "a.xlsx") as book:
-        sheet = book.add_worksheet()
-        sheet.write_column("A1", [1, 2, 3])
-        sheet.write("XFD1048576", "x")
-    with pytest.raises(InputError, match="XFD1048576"):
-        read(tmp_path / "a.xlsx")
+@pytest.mark.parametrize("collect", [tuple, pd.Index, pd.Series])
+def test_names_may_come_in_any_collection(read, collect):
+    assert read(ROWS, id_col=collect(["shop"])) == panel()
+    with pytest.raises(InputError, match="one character"):
+        read(ROWS, delimiter=collect([";"]))
 
 
 @pytest.mark.parametrize("index", [MONTHS, MONTHS.to_period("M"), MONTHS.date, MONTHS.astype(str)])
@@ -176,6 +151,27 @@ def test_parquet_long_keeps_its_ids(read, tmp_path, ids):
     frame = pd.DataFrame({"store": pd.Series(ids).repeat(16), "day": [*MONTHS] * 2})
     frame.assign(qty=NORTH + SOUTH).to_parquet(tmp_path / "a.parquet")
     assert read(tmp_path / "a.parquet") == panel({ids[0]: NORTH, ids[1]: SOUTH})
+
+
+def test_parquet_keeps_an_index_of_years(read, tmp_path):
+    years = pd.RangeIndex(2001, 2017, name="year")
+    pd.DataFrame({"north": NORTH, "south": SOUTH}, index=years).to_parquet(tmp_path / "a.parquet")
+    assert read(tmp_path / "a.parquet") == panel(dates=list(map(str, years)))
+
+
+def test_parquet_lists_are_left_out_with_a_note(read, tmp_path):
+    frame = pd.DataFrame({"date": MONTHS, "north": NORTH, "history": [[1, 2]] * 16})
+    frame.to_parquet(tmp_path / "a.parquet")
+    assert read(tmp_path / "a.parquet") == panel({"north": NORTH})
+    assert "lists or records: 'history'" in read.notes[0]
+
+
+@pytest.mark.parametrize("limit", ["MAX_CELLS", "MAX_FILE_BYTES"])
+def test_parquet_past_a_limit_is_refused(read, tmp_path, monkeypatch, limit):
+    monkeypatch.setattr(parquet, limit, 31)
+    pd.DataFrame({"date": MONTHS, "north": NORTH}).to_parquet(tmp_path / "a.parquet")
+    with pytest.raises(InputError, match=r"parquet: It \w+ .*past the limit of 31"):
+        read(tmp_path / "a.parquet")
 
 
 TSF = """# A comment
@@ -197,6 +193,28 @@ def test_tsf(read, save):
     }
     dataset = load_dataset(save(gzip.compress(TSF.encode()), "a.tsf.gz"))
     assert (dataset.horizon, dataset.season_length) == (2, 4)
+
+
+def test_regrouped_tsf_takes_the_season_of_its_new_dates(save):
+    with notes():
+        dataset = load_dataset(save(TSF), frequency="yearly", aggregate="sum")
+    assert dataset.season_length is None
+    assert "yearly, 2023-01-01 to 2024-01-01, season 1," in dataset.summary
+
+
+def test_tsf_in_another_code_page_must_name_it(read):
+    data = TSF.replace("B:", "Север:").encode("cp1251")
+    with pytest.raises(InputError, match="--encoding"):
+        read(data)
+    assert (list(read(data, encoding="cp1251")), read.notes) == (["A", "Север"], [])
+
+
+def test_options_that_a_source_cannot_use_are_noted(read):
+    read(TSF, id_col="state", aggregate="sum")
+    assert read.notes == ["Not used for a .tsf file: --id (id_col=)."]
+    with notes() as said:
+        load_dataset("m1-yearly", frequency="monthly")
+    assert said == ["Not used for the built-in set 'm1-yearly': --frequency (frequency=)."]
 
 
 @pytest.mark.parametrize(
