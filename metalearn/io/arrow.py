@@ -65,6 +65,10 @@ def encode(cells: pa.Array) -> tuple[Ints, pa.Array]:
     return encoded.indices.to_numpy(), encoded.dictionary
 
 
+def first_with(codes: Ints, code: int) -> int:
+    return int((codes == code).argmax())
+
+
 def joined(first: pa.Array, second: pa.Array, between: str) -> pa.Array:
     return pc.binary_join_element_wise(first, second, pa.scalar(between, first.type))
 

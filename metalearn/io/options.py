@@ -52,10 +52,13 @@ class Options:
         options._check_names()
         return options
 
+    @property
+    def given(self) -> list[str]:
+        return [f.name for f in fields(self) if getattr(self, f.name) not in (None, [], ())]
+
     def note_unused(self, source: str, used: Sequence[str] = ()) -> None:
         """Say which of the choices that were made mean nothing to a source with a fixed layout."""
-        given = [f.name for f in fields(self) if getattr(self, f.name) not in (None, [])]
-        if unused := [option(name) for name in given if name not in used]:
+        if unused := [option(name) for name in self.given if name not in used]:
             note(f"Not used for {source}: {', '.join(unused)}.")
 
     @property

@@ -158,6 +158,6 @@ def _each(
     codes, distinct = arrow.encode(pieces)
     parsed = [parse(text) for text in distinct.to_pylist()]
     if None in parsed:
-        i = int((codes == parsed.index(None)).argmax())
+        i = arrow.first_with(codes, parsed.index(None))
         raise not_a_date(str(cells[i]), where(i))
     return np.array(parsed, dtype=np.int64)[codes]

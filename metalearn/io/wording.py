@@ -6,6 +6,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from metalearn.arrays import Ints
+from metalearn.io.arrow import first_with
 
 # Names the place of the i-th item for a message, such as "row 12".
 Where = Callable[[int], str]
@@ -34,7 +35,7 @@ def counted(count: int, noun: str) -> str:
 
 def where_first(where: Where, codes: Ints) -> Where:
     """Names a distinct cell by the first place that holds it."""
-    return lambda code: where(int((codes == code).argmax()))
+    return lambda code: where(first_with(codes, code))
 
 
 def in_series(where: Where, ids: NDArray[Any], codes: Ints) -> Where:
