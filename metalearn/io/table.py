@@ -127,7 +127,7 @@ class Table:
         if names is None:
             return []
         columns = []
-        for name in map(str, names if isinstance(names, list) else [names]):
+        for name in map(str, names if isinstance(names, list | tuple) else [names]):
             parts = [name] if self._matching(name) else name.split(",")
             columns += [self._one(part, role) for part in parts]
         return list(dict.fromkeys(columns))

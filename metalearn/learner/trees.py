@@ -5,7 +5,6 @@ gradient and a positive diagonal Hessian, all as rows by outputs. Each booster k
 so that its trees do not depend on `n_jobs`; folds run side by side instead.
 """
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -14,7 +13,7 @@ import numpy as np
 
 from metalearn.arrays import Bools, Floats, Singles
 from metalearn.learner.losses import Loss
-from metalearn.learner.stored_trees import StoredBooster
+from metalearn.learner.stored_trees import StoredBooster, parsed_learner
 
 if TYPE_CHECKING:
     import xgboost  # Only training imports it, which keeps a short run short.
@@ -112,7 +111,7 @@ def added_margins(boosters: Sequence[Booster], inputs: Singles, outputs: int) ->
 
 def split_gains(booster: Booster, inputs: int) -> Floats:
     """Input by output: the gain of all splits on that input, in that output's trees."""
-    learner = json.loads(to_bytes(booster))["learner"]
+    learner = parsed_learner(to_bytes(booster))
     forest = learner["gradient_booster"]["model"]
     gains = np.zeros((inputs, int(learner["learner_model_param"]["num_target"])))
     for output, tree in zip(forest["tree_info"], forest["trees"], strict=True):

@@ -41,6 +41,14 @@ def test_the_shipped_trees_agree_with_xgboost_on_their_own_thresholds(preset):
     assert np.array_equal(ours, theirs)
 
 
+def test_a_tree_with_an_infinite_gain_still_opens():
+    booster, inputs = trained(1)
+    content = json.loads(to_bytes(booster))
+    content["learner"]["gradient_booster"]["model"]["trees"][3]["loss_changes"][0] = float("inf")
+    stored = StoredBooster(json.dumps(content).encode(), 5, 1)
+    assert np.array_equal(added_margins([stored], inputs, 1), added_margins([booster], inputs, 1))
+
+
 @pytest.mark.parametrize(
     ("field", "value"),
     [
