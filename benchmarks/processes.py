@@ -2,11 +2,20 @@
 
 import os
 import subprocess
-import time
+import sys
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+# On Linux a process starts with its parent's peak memory, so a small one must launch it.
+_LAUNCHER = """
+import os, sys, time
+started = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0)
+print("", time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+sys.exit(os.waitstatus_to_exitcode(status))
+"""
 
 
 class Cost(NamedTuple):
@@ -17,14 +26,8 @@ class Cost(NamedTuple):
 
 
 def measure(command: Sequence[str], environment: Mapping[str, str] = ONE_THREAD) -> Cost:
-    started = time.perf_counter()
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, text=True, env={**os.environ, **environment}
-    ) as process:
-        output = process.stdout.read() if process.stdout else ""
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, command)
-    cpu = usage.ru_utime + usage.ru_stime
-    return Cost(output, time.perf_counter() - started, cpu, usage.ru_maxrss / 1024)
+    """The memory is the peak of the command's largest process."""
+    launch = [sys.executable, "-S", "-c", _LAUNCHER, *command]
+    printed = subprocess.check_output(launch, text=True, env={**os.environ, **environment})
+    output, *figures = printed.rsplit(" ", 3)
+    return Cost(output, *map(float, figures))

@@ -2,7 +2,7 @@
 
     python -m benchmarks.scale start cores growth million presets
 
-Run it on an idle machine. Each figure comes from a process of its own.
+Run it on an idle machine. Each run is a process of its own, and a repeated one gives its median.
 """
 
 import argparse
@@ -21,6 +21,7 @@ from metalearn.io.builtin import load_builtin
 
 CHEAP_POOL = ["naive", "rw_drift", "theta"]
 POINTS = 20
+REPEATS = 7
 
 
 def random_walks(count: int) -> pd.DataFrame:
@@ -69,6 +70,14 @@ def run_job(task: str, count: int, jobs: int) -> float:
     return seconds
 
 
+def print_ratio(label: str, above: tuple[str, int, int], below: tuple[str, int, int]) -> None:
+    """The two jobs take turns, because a shared machine's speed drifts from minute to minute."""
+    times = np.array([(run_job(*above), run_job(*below)) for _ in range(REPEATS)])
+    ratios, (first, second) = times[:, 0] / times[:, 1], np.median(times, axis=0)
+    spread = f"{ratios.min():.2f} to {ratios.max():.2f}"
+    print(f"{label}: {np.median(ratios):.2f} ({spread}), from {first:.1f} s and {second:.1f} s")
+
+
 def start() -> None:
     program = [sys.executable, "-m", "metalearn"]
     with tempfile.TemporaryDirectory() as folder:
@@ -87,15 +96,16 @@ def start() -> None:
             "and by the paper preset": [*score, "--level", "95", "--preset", "paper"],
         }
         for label, command in commands.items():
-            print(f"{label}: {np.median([measure(command, fresh).wall for _ in range(7)]):.2f} s")
+            walls = [measure(command, fresh).wall for _ in range(REPEATS)]
+            print(f"{label}: {np.median(walls):.2f} s ({min(walls):.2f} to {max(walls):.2f})")
 
 
 def cores() -> None:
-    print(f"speed-up on two cores: {run_job('paper', 3003, 1) / run_job('paper', 3003, 2):.2f}")
+    print_ratio("speed-up on two cores", ("paper", 3003, 1), ("paper", 3003, 2))
 
 
 def presets() -> None:
-    print(f"default over paper: {run_job('default', 1001, 1) / run_job('paper', 1001, 1):.2f}")
+    print_ratio("default over paper", ("default", 1001, 1), ("paper", 1001, 1))
 
 
 def growth() -> None:
