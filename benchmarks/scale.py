@@ -34,14 +34,14 @@ def job(task: str, count: int, jobs: int) -> None:
     """Runs in the measured process, and prints the call's seconds and its data's megabytes."""
     warnings.simplefilter("ignore", ml.MetalearnWarning)
     cheap = ml.FFORMA(h=6, preset="paper", pool=CHEAP_POOL, n_trials=0, n_jobs=jobs)
-    if task in ("paper", "default"):
+    if task in ("default", "paper", "paper again"):
         data = load_builtin("m3")
         chosen = data.frame["unique_id"].unique()[:: max(3003 // count, 1)]
         frame = data.frame[data.frame["unique_id"].isin(chosen)]
         model = ml.FFORMA.pretrained(
-            task, h=data.horizon, season_length=data.season_length, n_jobs=jobs
+            task.split()[0], h=data.horizon, season_length=data.season_length, n_jobs=jobs
         )
-        model.predict(frame.head(10))
+        model.predict(frame if task == "paper again" else frame.head(10))
     else:
         frame, model = random_walks(count), cheap.fit(random_walks(100))
     started = time.perf_counter()
@@ -102,6 +102,7 @@ def start() -> None:
 
 def cores() -> None:
     print_ratio("speed-up on two cores", ("paper", 3003, 1), ("paper", 3003, 2))
+    print_ratio("with the workers running", ("paper again", 3003, 1), ("paper again", 3003, 2))
 
 
 def presets() -> None:
