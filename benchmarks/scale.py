@@ -1,6 +1,6 @@
 """How time and memory grow with series and cores, and what starting up costs.
 
-    python -m benchmarks.scale start cores growth million presets
+    python -m benchmarks.scale start cores cores_long presets growth million
 
 Run it on an idle machine. Each run is a process of its own, and a repeated one gives its median.
 """
@@ -18,6 +18,7 @@ import pandas as pd
 import metalearn as ml
 from benchmarks.processes import measure
 from metalearn.io.builtin import load_builtin
+from training.data import DATA_FOLDER
 
 CHEAP_POOL = ["naive", "rw_drift", "theta"]
 POINTS = 20
@@ -30,18 +31,24 @@ def random_walks(count: int) -> pd.DataFrame:
     return pd.DataFrame({"unique_id": ids, "ds": times, "y": 100 + steps.cumsum(axis=1).ravel()})
 
 
+def real_series(task: str, count: int, jobs: int) -> tuple[pd.DataFrame, ml.FFORMA]:
+    """M4 yearly for the paper preset, or about `count` of M3 for the preset that `task` names."""
+    if task == "m4_yearly":
+        frame = pd.read_parquet(DATA_FOLDER / "m4_yearly.parquet").query("not is_test")
+        return frame, ml.FFORMA.pretrained("paper", h=6, season_length=1, n_jobs=jobs)
+    data = load_builtin("m3")
+    chosen = data.frame["unique_id"].unique()[:: max(3003 // count, 1)]
+    asked = {"h": data.horizon, "season_length": data.season_length, "n_jobs": jobs}
+    return data.frame[data.frame["unique_id"].isin(chosen)], ml.FFORMA.pretrained(task, **asked)
+
+
 def job(task: str, count: int, jobs: int) -> None:
     """Runs in the measured process, and prints the call's seconds and its data's megabytes."""
     warnings.simplefilter("ignore", ml.MetalearnWarning)
     cheap = ml.FFORMA(h=6, preset="paper", pool=CHEAP_POOL, n_trials=0, n_jobs=jobs)
-    if task in ("default", "paper", "paper again"):
-        data = load_builtin("m3")
-        chosen = data.frame["unique_id"].unique()[:: max(3003 // count, 1)]
-        frame = data.frame[data.frame["unique_id"].isin(chosen)]
-        model = ml.FFORMA.pretrained(
-            task.split()[0], h=data.horizon, season_length=data.season_length, n_jobs=jobs
-        )
-        model.predict(frame if task == "paper again" else frame.head(10))
+    if task in ("default", "paper", "m4_yearly"):
+        frame, model = real_series(task, count, jobs)
+        model.predict(frame.head(10))
     else:
         frame, model = random_walks(count), cheap.fit(random_walks(100))
     started = time.perf_counter()
@@ -102,7 +109,11 @@ def start() -> None:
 
 def cores() -> None:
     print_ratio("speed-up on two cores", ("paper", 3003, 1), ("paper", 3003, 2))
-    print_ratio("with the workers running", ("paper again", 3003, 1), ("paper again", 3003, 2))
+
+
+def cores_long() -> None:
+    """On a longer job, of which starting the workers is a smaller part."""
+    print_ratio("speed-up on two cores", ("m4_yearly", 23_000, 1), ("m4_yearly", 23_000, 2))
 
 
 def presets() -> None:
@@ -120,7 +131,7 @@ def million() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (start, cores, presets, growth, million)}
+    parts = {part.__name__: part for part in (start, cores, cores_long, presets, growth, million)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
