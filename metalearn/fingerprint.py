@@ -12,6 +12,8 @@ _IMPORT = re.compile(r"^\s*from (metalearn[\w.]*) import (\([^)]*\)|.*)", re.MUL
 @cache
 def source_fingerprint(module: str, skipped: tuple[str, ...] = ()) -> str:
     """A digest of a module's source and of the package's modules that it imports, but `skipped`."""
+    for name in skipped:
+        _source(name)
     seen: set[str] = set()
     waiting = [module]
     while waiting:
@@ -23,19 +25,24 @@ def source_fingerprint(module: str, skipped: tuple[str, ...] = ()) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
+def _path(module: str) -> Path | None:
+    stem = _ROOT.joinpath(*module.split("."))
+    return next((p for p in (stem.with_suffix(".py"), stem / "__init__.py") if p.is_file()), None)
+
+
 @cache
 def _source(module: str) -> str:
-    stem = _ROOT.joinpath(*module.split("."))
-    for path in (stem.with_suffix(".py"), stem / "__init__.py"):
-        if path.is_file():
-            return path.read_text(encoding="utf-8")
-    return ""
+    """A missing module is an error: passing over it would hide its changes from the cache."""
+    if (path := _path(module)) is None:
+        raise ModuleNotFoundError(f"There is no source of {module} to fingerprint.", name=module)
+    return path.read_text(encoding="utf-8")
 
 
 @cache
 def _imports(module: str) -> list[str]:
     found = []
     for parent, names in _IMPORT.findall(_source(module)):
-        # An imported name may be a module itself; one that is not has no source and adds nothing.
-        found += [parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))]
+        # An imported name may be a module itself.
+        children = (f"{parent}.{name}" for name in re.findall(r"\w+", names))
+        found += [parent, *filter(_path, children)]
     return found

@@ -19,9 +19,10 @@ def keep_on_disk(dispatcher: Any) -> None:
     The folder is named for the source of the kernel's module and of all that it imports, because
     numba alone does not notice an edited callee in another file.
     """
-    if (root := cache_root()) is None:
+    module = dispatcher.py_func.__module__
+    if not module.startswith("metalearn.") or (root := cache_root()) is None:
         return
-    folder = str(root / source_fingerprint(dispatcher.py_func.__module__))
+    folder = str(root / source_fingerprint(module))
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
     try:
         dispatcher.enable_caching()
