@@ -19,7 +19,7 @@ from metalearn.estimators.fforma import FFORMA
 from metalearn.learner.design import Design
 from metalearn.learner.holdouts import Holdouts
 from metalearn.learner.losses import CombinedError, capped_importance
-from metalearn.learner.presets import PREPANELS
+from metalearn.learner.presets import PRESETS
 from metalearn.learner.tails import Tails
 from metalearn.learner.trees import Booster, Problem, constant_booster, grown
 from metalearn.pool.members import resolve_pool
@@ -42,7 +42,7 @@ SETTINGS = {"max_depth": 5, "eta": 0.5, "lambda": 200.0, "subsample": 0.8, "cols
 
 
 def default_design(bank: Network) -> Design:
-    pool = [bank if name == bank.name else name for name in PREPANELS["default"].pool]
+    pool = [bank if name == bank.name else name for name in PRESETS["default"].pool]
     return Design("default", resolve_pool(pool))
 
 
@@ -59,7 +59,7 @@ def earlier_holdouts(folder: Path, runner: Runner) -> dict[str, Holdouts]:
 
 
 def prior_margins() -> np.ndarray:
-    return np.log([PRIOR[name] for name in PREPANELS["default"].pool])
+    return np.log([PRIOR[name] for name in PRESETS["default"].pool])
 
 
 def learned_from(prior: np.ndarray, holdouts: Holdouts, rounds: int) -> Booster:
@@ -103,7 +103,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--data", type=Path, default=DATA_FOLDER, help="folder of the panels")
-    parser.add_argument("--only", choices=PREPANELS)
+    parser.add_argument("--only", choices=PRESETS)
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(message)s")
