@@ -19,13 +19,12 @@ import pandas as pd
 
 from benchmarks.sets import CACHE, NAMES, RESULTS, Split, load_split
 from metalearn.api import load
-from metalearn.errors import MetalearnWarning
+from metalearn.core.errors import MetalearnWarning
 from metalearn.estimators.base import Forecaster
 from metalearn.estimators.fforma import FFORMA
-from metalearn.estimators.table import make_forecaster
-from metalearn.evaluation.comparison import compare_with_members
-from metalearn.evaluation.scores import Errors, Scorer, means
-from metalearn.runner.tally import tallied
+from metalearn.estimators.systems import make_forecaster
+from metalearn.evaluation.scores import Errors, Scorer, compare_with_members, means
+from metalearn.runner.runner import tallied
 
 LEVELS = (80.0, 95.0)
 

@@ -14,15 +14,15 @@ import pandas as pd
 from statsforecast.models import AutoETS, Theta
 
 from benchmarks.sets import RESULTS, Split, load_split
-from metalearn.combiners.fforma import MetaModel
-from metalearn.combiners.fforma_file import shipped_model
-from metalearn.errors import MetalearnWarning
+from metalearn.core.errors import MetalearnWarning
+from metalearn.core.metrics import mase, mase_scales
 from metalearn.estimators.arguments import make_runner
-from metalearn.learner.holdouts import Holdouts
-from metalearn.metrics import mase, mase_scales
 from metalearn.pool.members import resolve_pool
 from metalearn.runner.runner import Runner
 from metalearn.runner.work import Work
+from metalearn.systems.fforma.file import shipped_model
+from metalearn.systems.fforma.holdouts import Holdouts
+from metalearn.systems.fforma.model import MetaModel
 from training.corpus import balanced, by_cohort
 from training.data import CACHE, DATA_FOLDER, MONASH
 from training.models import earlier_holdouts, judged_holdouts, learned_from, prior_margins
@@ -39,7 +39,7 @@ def errors(split: Split, model: MetaModel, runner: Runner) -> pd.DataFrame:
     history, m = split.history, int(split.history.season_lengths[0])
     peers = runner.run(history, Work(resolve_pool([AutoETS(m), Theta(m)]))).mean
     points = {
-        "FFORMA": model.forecast(history, runner, []).point,
+        "FFORMA": model.forecast(history, runner, np.empty(0)).median,
         "AutoETS": peers[:, 0],
         "Theta": peers[:, 1],
         "their mean": peers.mean(axis=1),

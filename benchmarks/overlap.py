@@ -15,8 +15,8 @@ from scipy.spatial import KDTree
 
 from benchmarks.accuracy import evaluate
 from benchmarks.sets import CACHE, Split, load_split
-from metalearn.arrays import Floats
-from metalearn.errors import MetalearnWarning
+from metalearn.core.arrays import Floats
+from metalearn.core.errors import MetalearnWarning
 from metalearn.evaluation.scores import Scorer
 from training.data import M4, training_parts
 

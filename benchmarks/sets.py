@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from metalearn.arrays import Floats
+from metalearn.core.arrays import Floats
+from metalearn.core.panel import Panel
 from metalearn.io.builtin import BUILTIN_NAMES, load_builtin
 from metalearn.io.frames import to_panel
-from metalearn.learner.holdouts import LEAST_HISTORY
-from metalearn.panel import Panel
+from metalearn.systems.fforma.holdouts import LEAST_HISTORY
 from training.data import DATA_FOLDER, PANELS
 
 RESULTS = Path(__file__).parent / "results"

@@ -21,7 +21,7 @@ import pandas as pd
 
 from benchmarks.processes import measure
 from benchmarks.sets import RESULTS, load_split
-from metalearn.panel import Series
+from metalearn.core.panel import Series
 
 HERE = Path(__file__).parent
 COMMANDS = {

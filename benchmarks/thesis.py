@@ -16,11 +16,11 @@ import numpy as np
 import pandas as pd
 
 from metalearn import experts
-from metalearn.arrays import Floats, Ints
+from metalearn.core.arrays import Floats, Ints
 from metalearn.experts.committee import Committee
 from metalearn.experts.decomposition import classical
-from metalearn.experts.plan import Plan
-from metalearn.experts.tools import TOOLS
+from metalearn.experts.roster import TOOLS
+from metalearn.experts.schedule import Schedule
 from training.data import DATA_FOLDER
 
 YEAR, TRAINING = 12, 30
@@ -40,7 +40,7 @@ class Trial(NamedTuple):
         scored = np.flatnonzero(~np.isnan(y[TRAINING:]))
         for gap in np.flatnonzero(np.isnan(y)):
             y[gap] = y[gap - YEAR]  # Interpolation would look ahead.
-        plan = Plan.of(np.arange(TRAINING, y.size), np.ones(y.size - TRAINING, np.int64), YEAR)
+        plan = Schedule.of(np.arange(TRAINING, y.size), np.ones(y.size - TRAINING, np.int64), YEAR)
         parts = classical(y, "multiplicative", YEAR, seasonal=True, recent=False)
         holt_winters = TOOLS["holt_winters"](y, YEAR, plan, 0)
         return cls(Committee.thesis(parts, plan, 0), holt_winters, y, scored)

@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import metalearn as ml
-from metalearn.explanation.glossary import method_label
-from metalearn.explanation.words import leaders, percent
 from metalearn.report import style
+from metalearn.systems.fforma.glossary import method_label
+from metalearn.systems.fforma.words import leaders, percent
 
 DATA, SERIES = "tourism-monthly", "M34"
 METHODS_SHOWN = 7

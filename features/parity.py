@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from metalearn.arrays import Floats
+from metalearn.core.arrays import Floats
 from metalearn.features.compute import compute_features
 from metalearn.features.names import ENGINES, FEATURE_NAMES
 from tests.support.reference import reference_records, reference_series

@@ -3,44 +3,51 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from metalearn.errors import InputError, MetalearnWarning, MethodError
-from metalearn.isolation import caller_state_kept
-from metalearn.version import __version__
+from metalearn.core.errors import InputError, MetalearnWarning, MethodError
+from metalearn.core.isolation import caller_state_kept
+from metalearn.core.moved import keep_earlier_paths
+from metalearn.core.version import __version__
 
 if TYPE_CHECKING:
     from metalearn.api import extract_features, forecast, load, pool_details, pool_forecasts
-    from metalearn.estimators.experts import DecompositionExperts
     from metalearn.estimators.fforma import FFORMA
-    from metalearn.estimators.optimum import OptimumCombination
     from metalearn.estimators.partitioned import forecast_partitions
-    from metalearn.estimators.scum import SCUM
+    from metalearn.estimators.systems import (
+        SCUM,
+        DecompositionExperts,
+        OptimumCombination,
+        WeightedEnsemble,
+    )
     from metalearn.estimators.training_set import TrainingSet
-    from metalearn.estimators.weighted import WeightedEnsemble
     from metalearn.evaluation.backtest import backtest
     from metalearn.io.reading import read_series
     from metalearn.report.forecast_plot import plot_forecast
+    from metalearn.report.model_plots import (
+        plot_importances,
+        plot_leaderboard,
+        plot_weight_by_feature,
+        plot_weights,
+    )
     from metalearn.report.page import write_report
-    from metalearn.report.ranking_plots import plot_importances, plot_leaderboard
-    from metalearn.report.weight_plots import plot_weight_by_feature, plot_weights
 
 # Each is imported on first use, which keeps `import metalearn` and `--help` instant.
 _HOMES = {
-    "DecompositionExperts": "estimators.experts",
+    "DecompositionExperts": "estimators.systems",
     "FFORMA": "estimators.fforma",
-    "OptimumCombination": "estimators.optimum",
-    "SCUM": "estimators.scum",
+    "OptimumCombination": "estimators.systems",
+    "SCUM": "estimators.systems",
     "TrainingSet": "estimators.training_set",
-    "WeightedEnsemble": "estimators.weighted",
+    "WeightedEnsemble": "estimators.systems",
     "backtest": "evaluation.backtest",
     "extract_features": "api",
     "forecast": "api",
     "forecast_partitions": "estimators.partitioned",
     "load": "api",
     "plot_forecast": "report.forecast_plot",
-    "plot_importances": "report.ranking_plots",
-    "plot_leaderboard": "report.ranking_plots",
-    "plot_weight_by_feature": "report.weight_plots",
-    "plot_weights": "report.weight_plots",
+    "plot_importances": "report.model_plots",
+    "plot_leaderboard": "report.model_plots",
+    "plot_weight_by_feature": "report.model_plots",
+    "plot_weights": "report.model_plots",
     "pool_details": "api",
     "pool_forecasts": "api",
     "read_series": "io.reading",
@@ -73,6 +80,8 @@ __all__ = [
     "read_series",
     "write_report",
 ]
+
+keep_earlier_paths()
 
 
 def __getattr__(name: str) -> Any:

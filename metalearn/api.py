@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from metalearn.archive import damage_reported, read_archive, require
-from metalearn.combiners.prediction import Prediction
-from metalearn.errors import InputError
+from metalearn.core.archive import damage_reported, read_archive, require
+from metalearn.core.distribution import Distribution, interval_grid
+from metalearn.core.errors import InputError
+from metalearn.core.isolation import caller_state_kept
 from metalearn.estimators.arguments import (
     Folder,
     Level,
@@ -17,12 +18,11 @@ from metalearn.estimators.arguments import (
     make_runner,
     required_horizon,
 )
-from metalearn.estimators.details import details_frame, note_inapplicable
+from metalearn.estimators.base import details_frame
 from metalearn.features.names import FEATURE_NAMES, check_engine
-from metalearn.io.arguments import PerSeries
-from metalearn.io.frames import to_panel
-from metalearn.isolation import caller_state_kept
+from metalearn.io.frames import PerSeries, to_panel
 from metalearn.pool.members import resolve_pool
+from metalearn.runner.result import note_inapplicable
 from metalearn.runner.work import Work
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def forecast(
 
 def ready_forecaster(df: Any, method: Any, **settings: Any) -> "Forecaster":
     """The forecaster that `forecast` uses: trained on `df` only if no shipped model will do."""
-    from metalearn.estimators.table import make_forecaster
+    from metalearn.estimators.systems import make_forecaster
 
     forecaster = make_forecaster(method, **settings)
     if not hasattr(forecaster, "pretrained"):
@@ -65,14 +65,14 @@ def load(path: str | os.PathLike[str], *, members: Iterable[Any] = ()) -> Any:
 
     A file rebuilds our methods and statsforecast's. Pass any other model of its pool in `members`.
     """
-    from metalearn.combiners import fforma_file
     from metalearn.estimators import fforma, training_set
+    from metalearn.systems.fforma import file
 
     archive = read_archive(path)
     with damage_reported(path):
         if archive.kind == training_set.KIND:
             return training_set.TrainingSet.from_archive(archive, members)
-        require(archive.kind == fforma_file.KIND, "it holds something unknown")
+        require(archive.kind == file.KIND, "it holds something unknown")
         return fforma.FFORMA.from_archive(archive, members)
 
 
@@ -129,12 +129,13 @@ def pool_forecasts(
     runner = make_runner(n_jobs, cache_dir, client, strict)
     panel, layout = to_panel(df, h=h, season_length=season_length, **reading)
     floored = (panel.minima >= 0) & nonnegative
-    predictions = [Prediction.empty(len(panel), panel.max_horizon, levels) for _ in work.members]
+    grid = interval_grid(levels)
+    predictions = [Distribution.empty(len(panel), panel.max_horizon, grid) for _ in work.members]
     usable = np.empty((len(panel), len(work.members)), dtype=bool)
     for rows, _, result in runner.stream(panel, work):
         usable[rows] = result.usable
         for column, prediction in enumerate(predictions):
-            prediction.place(Prediction.of_member(result, column, levels), rows)
+            prediction.place(result.distribution(column, grid), rows)
     note_inapplicable(panel, work, usable)
     columns: dict[str, Any] = {}
     for member, prediction in zip(work.members, predictions, strict=True):

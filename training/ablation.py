@@ -13,17 +13,17 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from metalearn.arrays import Floats
-from metalearn.errors import MetalearnWarning
+from metalearn.core.arrays import Floats
+from metalearn.core.errors import MetalearnWarning
 from metalearn.estimators.arguments import make_runner
 from metalearn.features.names import FEATURE_NAMES
 from metalearn.io.builtin import load_builtin
 from metalearn.io.frames import to_panel
-from metalearn.learner.holdouts import Holdouts, build_holdouts
-from metalearn.learner.losses import CombinedError, ExpectedError, Loss, capped_importance
-from metalearn.learner.presets import PRESETS
-from metalearn.learner.trees import Problem, added_margins, grown
 from metalearn.pool.table import POOLS
+from metalearn.systems.fforma.design import PRESETS
+from metalearn.systems.fforma.holdouts import Holdouts, build_holdouts
+from metalearn.systems.fforma.losses import CombinedError, ExpectedError, Loss, capped_importance
+from metalearn.systems.fforma.trees import Problem, added_margins, grown
 from training.corpus import balanced, by_cohort
 from training.data import CACHE, DATA_FOLDER
 from training.models import (

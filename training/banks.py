@@ -5,16 +5,16 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from metalearn.arrays import Floats
-from metalearn.networks.layout import ANY_SEASON
-from metalearn.pool.network import Network
+from metalearn.core.arrays import Floats
+from metalearn.networks.encoding import ANY_SEASON
+from metalearn.pool.methods.network import PooledNetworks
 from training.corpus import EARLIER
 from training.data import PANELS, WORK_FOLDER, training_parts
 from training.networks.build import build_bank, load_bank
 from training.networks.recipe import HOLDOUT_SEEDS, RECIPES, Recipe
 
 
-def networks(bank: str, folder: Path) -> Network:
+def networks(bank: str, folder: Path) -> PooledNetworks:
     """A bank, trained now if the work folder lacks it.
 
     "final" sees the whole training parts, and ships. "holdout" never sees their last horizon, and
@@ -31,7 +31,7 @@ def networks(bank: str, folder: Path) -> Network:
     if not path.exists():
         with threadpool_limits(1):
             build_bank(bank, _recipes(bank), panels, WORK_FOLDER)
-    return Network(load_bank(path))
+    return PooledNetworks(load_bank(path))
 
 
 def _recipes(bank: str) -> list[Recipe]:

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from metalearn.errors import MetalearnWarning, logger
+from metalearn.core.errors import MetalearnWarning, logger
+from metalearn.core.panel import Panel
 from metalearn.features.names import FEATURE_NAMES
 from metalearn.io.frames import to_panel
-from metalearn.learner.design import Design
-from metalearn.learner.holdouts import LEAST_HISTORY, Holdouts, build_holdouts
-from metalearn.panel import Panel
 from metalearn.runner.runner import Runner
+from metalearn.systems.fforma.design import Design
+from metalearn.systems.fforma.holdouts import LEAST_HISTORY, Holdouts, build_holdouts
 from training.data import PANELS, training_parts
 
 # The most series to draw from the large sets. The networks trained on the M4 sets alone, so the

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow.parquet as pq
 
-from metalearn.arrays import Floats
-from metalearn.errors import InputError
+from metalearn.core.arrays import Floats
+from metalearn.core.errors import InputError
 
 _ROOT = Path(__file__).resolve().parents[1]
 DATA_FOLDER = Path(os.environ.get("METALEARN_SHARED", _ROOT.parent / "shared")) / "data"

@@ -9,13 +9,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from metalearn.arrays import Floats
-from metalearn.combiners.fforma_training import TAIL_SETTINGS
+from metalearn.core.arrays import Floats
 from metalearn.estimators.arguments import make_runner
-from metalearn.learner.holdouts import Holdouts
-from metalearn.learner.losses import CombinedError, softmax
-from metalearn.learner.tails import SIDES, TailError, Tails, sized, tail_radii
-from metalearn.learner.trees import Problem, added_margins, grown
+from metalearn.systems.fforma.holdouts import Holdouts
+from metalearn.systems.fforma.losses import CombinedError, softmax
+from metalearn.systems.fforma.tails import SIDES, TailError, Tails, sized, tail_radii
+from metalearn.systems.fforma.training import TAIL_SETTINGS
+from metalearn.systems.fforma.trees import Problem, added_margins, grown
 from training.corpus import balanced, by_cohort
 from training.data import CACHE, DATA_FOLDER
 from training.models import (
@@ -41,7 +41,9 @@ def learned_margins(past: Holdouts, later: Holdouts, share: float, rounds: int) 
 
 def radii_and_misses(holdouts: Holdouts, margins: Floats) -> tuple[Floats, Floats]:
     weights = softmax(margins, holdouts.usable)
-    radii = tail_radii(weights[holdouts.rows], holdouts.misses, holdouts.sd, holdouts.reach, 0)
+    radii = tail_radii(
+        weights[holdouts.rows], holdouts.misses, holdouts.sd, holdouts.tail_distances, 0
+    )
     return radii, CombinedError.of(holdouts, holdouts.importance).misses(weights)
 
 
@@ -52,7 +54,7 @@ def intervals(past: Holdouts, later: Holdouts) -> Iterator[tuple[str, Floats, Fl
     tails = Tails.fit(past, radii, misses)
     old = tails.unsized(radii, past.season_lengths[past.rows])
     new = tails.unsized(new_radii, later.season_lengths[later.rows])
-    yield "the networks' own", later.reach, later.misses[:, 0]
+    yield "the networks' own", later.tail_distances, later.misses[:, 0]
     yield "weighted radii", new, new_misses
     calibration = tails.calibrated(past, old, misses).margins(later.inputs)
     yield "and calibration", sized(new, calibration[later.rows]), new_misses

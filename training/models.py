@@ -12,19 +12,17 @@ from pathlib import Path
 
 import numpy as np
 
-from metalearn.combiners.fforma import MetaModel
-from metalearn.combiners.fforma_training import Effort, train, untrained
 from metalearn.estimators.arguments import make_runner
 from metalearn.estimators.fforma import FFORMA
-from metalearn.learner.design import Design
-from metalearn.learner.holdouts import Holdouts
-from metalearn.learner.losses import CombinedError, capped_importance
-from metalearn.learner.presets import PRESETS
-from metalearn.learner.tails import Tails
-from metalearn.learner.trees import Booster, Problem, constant_booster, grown
-from metalearn.pool.members import resolve_pool
-from metalearn.pool.network import Network
+from metalearn.pool.methods.network import PooledNetworks
 from metalearn.runner.runner import Runner
+from metalearn.systems.fforma.design import PRESETS, Design
+from metalearn.systems.fforma.holdouts import Holdouts
+from metalearn.systems.fforma.losses import CombinedError, capped_importance
+from metalearn.systems.fforma.model import MetaModel
+from metalearn.systems.fforma.tails import Tails
+from metalearn.systems.fforma.training import Effort, train, untrained
+from metalearn.systems.fforma.trees import Booster, Problem, constant_booster, grown
 from training.banks import networks
 from training.corpus import EARLIER, balanced, by_cohort, set_holdouts
 from training.data import CACHE, DATA_FOLDER, M4, MODELS_FOLDER, PANELS
@@ -41,9 +39,9 @@ PRIOR = {
 SETTINGS = {"max_depth": 5, "eta": 0.5, "lambda": 200.0, "subsample": 0.8, "colsample_bytree": 0.4}
 
 
-def default_design(bank: Network) -> Design:
+def default_design(bank: PooledNetworks) -> Design:
     pool = [bank if name == bank.name else name for name in PRESETS["default"].pool]
-    return Design("default", resolve_pool(pool))
+    return Design.of("default", pool)
 
 
 def judged_holdouts(folder: Path, runner: Runner) -> dict[str, Holdouts]:
@@ -84,7 +82,7 @@ def default_model(parts: list[Holdouts], folder: Path, jobs: int) -> MetaModel:
 
 def paper_model(folder: Path, runner: Runner) -> MetaModel:
     """As in the paper, all of M4's frequencies are one training set."""
-    design = Design("paper", resolve_pool("paper"))
+    design = Design.of("paper")
     holdouts = Holdouts.joined([set_holdouts(name, folder, design, runner) for name in M4])
     model = train(untrained(design), holdouts, Effort(jobs=runner.jobs))
     model.trainings[-1]["data"] = list(M4)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from metalearn.arrays import Floats
+from metalearn.core.arrays import Floats
 
 
 def synthetic_series(count: int, length: int, m: int, seed: int) -> Floats:

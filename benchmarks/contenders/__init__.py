@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from metalearn.panel import Series
+from metalearn.core.panel import Series
 
 
 def given_series() -> list[Series]:

@@ -6,11 +6,10 @@ from itertools import groupby
 import numpy as np
 
 from benchmarks.contenders import given_series
-from metalearn.panel import Series
+from metalearn.core.panel import Series
 from metalearn.pool.members import resolve_pool
-from metalearn.runner.entries import decode
 from metalearn.runner.executors import warm_up
-from metalearn.runner.work import Work, compute
+from metalearn.runner.work import Work, compute, decode
 
 
 def times(work: Work, batch: list[Series]) -> list[dict[str, float]]:

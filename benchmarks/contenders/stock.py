@@ -10,8 +10,8 @@ from typing import Any
 from statsforecast import models
 
 from benchmarks.contenders import given_series
+from metalearn.core.panel import Series
 from metalearn.features.compute import compute_features
-from metalearn.panel import Series
 
 
 def jobs(series: Series) -> dict[str, Callable[[], Any]]:

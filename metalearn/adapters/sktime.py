@@ -8,13 +8,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from metalearn.adapters.positions import forecast_values
 from metalearn.api import load_model
-from metalearn.arrays import Floats
+from metalearn.core.arrays import Floats
+from metalearn.core.isolation import caller_state_kept
 from metalearn.estimators.fforma import FFORMA
+from metalearn.estimators.series_model import forecast_values
 from metalearn.io.frames import to_panel
-from metalearn.isolation import caller_state_kept
-from metalearn.learner.presets import preset_named
+from metalearn.systems.fforma.design import preset_named
 
 try:
     with caller_state_kept():

@@ -9,9 +9,9 @@ from metalearn.cli.evaluate import evaluate
 from metalearn.cli.explain import explain
 from metalearn.cli.features import features
 from metalearn.cli.forecast import forecast
-from metalearn.cli.reading import with_reading_options
+from metalearn.cli.options import with_reading_options
 from metalearn.cli.train import train
-from metalearn.version import __version__
+from metalearn.core.version import __version__
 
 app = typer.Typer(
     no_args_is_help=True,

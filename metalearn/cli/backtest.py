@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from metalearn.cli import options
 from metalearn.cli.options import given, option
-from metalearn.errors import InputError
+from metalearn.core.errors import InputError
 
 Methods = Annotated[
     list[str] | None,
@@ -45,7 +45,7 @@ def backtest(
     Example: metalearn backtest sales.xlsx --horizon 12 --method fforma --method scum
     """
     from metalearn.cli.inputs import cluster, read, task_of
-    from metalearn.cli.tables import show
+    from metalearn.cli.terminal import show
     from metalearn.evaluation.backtest import backtest as run_backtest
     from metalearn.io.writing import check_output, write_frame
 

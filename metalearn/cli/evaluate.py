@@ -4,7 +4,7 @@ from typing import Any
 
 from metalearn.cli import options
 from metalearn.cli.options import given
-from metalearn.errors import InputError, name_some, note
+from metalearn.core.errors import InputError, name_some, note
 
 
 def evaluate(
@@ -31,10 +31,9 @@ def evaluate(
     import pandas as pd
 
     from metalearn.cli.inputs import read, task_of
-    from metalearn.cli.tables import show
+    from metalearn.cli.terminal import show
     from metalearn.estimators.fforma import FFORMA
-    from metalearn.evaluation.comparison import compare_with_members
-    from metalearn.evaluation.scores import Scorer, means
+    from metalearn.evaluation.scores import Scorer, compare_with_members, means
     from metalearn.io.writing import check_output
 
     check_output(output, [data])

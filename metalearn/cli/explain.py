@@ -7,15 +7,14 @@ import typer
 
 from metalearn.cli import options
 from metalearn.cli.options import given, option
-from metalearn.cli.startup import import_xgboost_alone
-from metalearn.cli.terminal import harmless, say
-from metalearn.errors import InputError
+from metalearn.cli.terminal import harmless, import_xgboost_alone, say
+from metalearn.core.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from metalearn.estimators.fforma import FFORMA
-    from metalearn.io.dataset import Dataset
+    from metalearn.io.builtin import Dataset
     from metalearn.report.findings import Findings
 
 Data = Annotated[str | None, typer.Argument(metavar="[DATA]", help=options.DATA_HELP)]
@@ -97,7 +96,7 @@ def _check_outputs(output: str | None, report: str | None, inputs: list[str | No
 
 
 def _column(method: str | None, names: list[str]) -> str:
-    from metalearn.explanation.lookup import position_of
+    from metalearn.core.errors import position_of
 
     return "importance" if method is None else names[position_of(method, names, "method")]
 
@@ -128,7 +127,7 @@ def _usual_horizon(dataset: "Dataset", season: int | None, fforma: "FFORMA") -> 
 
 
 def _in_words(fforma: "FFORMA", frame: "pd.DataFrame", series: str) -> str:
-    from metalearn.report.frames import rows_of
+    from metalearn.report.findings import rows_of
 
     return fforma.explain(rows_of(frame, series)).text()
 
@@ -143,7 +142,7 @@ def _table(findings: "Findings", column: str) -> "pd.DataFrame":
     """Ranked by SHAP, which is of the user's own series, and failing that by gain."""
     import pandas as pd
 
-    from metalearn.explanation.glossary import meaning
+    from metalearn.systems.fforma.glossary import meaning
 
     kinds = {kind: each.set_index("feature")[column] for kind, each in findings.importances.items()}
     table = pd.DataFrame(kinds).assign(meaning=lambda table: table.index.map(meaning))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from metalearn.cli import options
 from metalearn.cli.options import given, option
-from metalearn.errors import InputError
+from metalearn.core.errors import InputError
 
 if TYPE_CHECKING:
     from metalearn.estimators.base import Forecaster
@@ -75,14 +75,14 @@ def forecast(
         )
     write_frame(forecasts, output)
     if plot is not None:
-        from metalearn.report.picture import write_picture
+        from metalearn.report.forecast_plot import write_picture
 
         write_picture(dataset.frame, forecasts, plot, forecaster.fill)
 
 
 def _check_plot(plot: str, data: str, model: str | None, output: str | None) -> None:
     from metalearn.io.writing import check_output
-    from metalearn.report.picture import picture_format
+    from metalearn.report.forecast_plot import picture_format
 
     picture_format(plot)
     check_output(plot, [data, model], table=False)

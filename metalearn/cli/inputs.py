@@ -6,9 +6,9 @@ from typing import Any
 
 from metalearn.api import load_model
 from metalearn.cli.terminal import say
-from metalearn.errors import InputError
+from metalearn.core.errors import InputError
 from metalearn.estimators.fforma import FFORMA
-from metalearn.io.dataset import Dataset
+from metalearn.io.builtin import Dataset
 from metalearn.io.reading import load_dataset
 
 # Files are read into these names, whatever a model's own frames were called.

@@ -1,5 +1,6 @@
 """How the command line speaks: notes and errors as plain text on standard error."""
 
+import importlib
 import logging
 import os
 import re
@@ -10,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from metalearn.errors import InputError, MetalearnWarning, MethodError, logger
+from metalearn.core.errors import InputError, MetalearnWarning, MethodError, logger
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -62,3 +63,24 @@ def _note_printer() -> Any:
             say(f"Note: {message}")
 
     return show
+
+
+def show(table: Any, output: str | None) -> None:
+    """A small table: in columns on a terminal, and to a pipe or a file as any other result."""
+    from metalearn.io.writing import write_frame
+
+    if output is None and sys.stdout.isatty():
+        print(harmless(table.to_string(index=False, na_rep="", float_format="{:.3f}".format)))
+    else:
+        write_frame(table.round(4), output)
+
+
+def import_xgboost_alone() -> None:
+    """XGBoost imports scikit-learn if it can, for wrappers that no command uses. That takes 1 s."""
+    if "sklearn" in sys.modules:
+        return
+    sys.modules["sklearn"] = None  # type: ignore[assignment]
+    try:
+        importlib.import_module("xgboost")
+    finally:
+        del sys.modules["sklearn"]

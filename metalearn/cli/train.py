@@ -7,10 +7,10 @@ import typer
 from metalearn.cli import options
 from metalearn.cli.options import given, option
 from metalearn.cli.terminal import say
-from metalearn.errors import InputError
+from metalearn.core.errors import InputError
 
 if TYPE_CHECKING:
-    from metalearn.io.dataset import Dataset
+    from metalearn.io.builtin import Dataset
 
 
 def train(
@@ -69,8 +69,8 @@ def train(
 
 def _joined_panel(datasets: list["Dataset"], tasks: list[dict[str, Any]], fill: Any) -> Any:
     """Each set keeps its own calendar, and series of the same name in two sets stay two."""
+    from metalearn.core.panel import joined
     from metalearn.io.frames import to_panel
-    from metalearn.panel_joining import joined
 
     pairs = zip(datasets, tasks, strict=True)
     return joined([to_panel(dataset.frame, fill=fill, **task)[0] for dataset, task in pairs])

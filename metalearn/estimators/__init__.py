@@ -1,1 +1,1 @@
-"""The public estimators: frames in, a combiner in the middle, frames out."""
+"""The public estimators: they check arguments, take frames and give frames."""

@@ -5,9 +5,8 @@ from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
-from metalearn.checks import checked_count
-from metalearn.errors import InputError
-from metalearn.io.arguments import PerSeries
+from metalearn.core.errors import InputError, checked_count
+from metalearn.io.frames import PerSeries
 from metalearn.runner.cache import FolderCache
 from metalearn.runner.runner import Runner
 

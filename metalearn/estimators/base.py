@@ -1,10 +1,19 @@
 """What every system shares: frames in, a panel to the combiner, frames out."""
 
+import copy
+import inspect
+import reprlib
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
-from metalearn.combiners.prediction import Prediction
+import numpy as np
+import pandas as pd
+
+from metalearn.core.distribution import Distribution, interval_grid
+from metalearn.core.errors import InputError
+from metalearn.core.isolation import caller_state_kept
+from metalearn.core.panel import Fill, Panel
 from metalearn.estimators.arguments import (
     Folder,
     Level,
@@ -13,16 +22,64 @@ from metalearn.estimators.arguments import (
     make_runner,
     required_horizon,
 )
-from metalearn.estimators.parameters import HasParameters, not_fitted
-from metalearn.io.arguments import PerSeries, horizons_of, season_lengths_of
-from metalearn.io.frames import Layout, to_panel
-from metalearn.isolation import caller_state_kept
-from metalearn.panel import Fill, Panel
+from metalearn.io.frames import Layout, PerSeries, horizons_of, season_lengths_of, to_panel
+from metalearn.runner.result import inapplicable
 from metalearn.runner.runner import Runner
+from metalearn.runner.work import Work
+
+# scikit-learn's protocol for an estimator's settings, without the second that its import takes.
+
+
+class HasParameters:
+    """The settings are the named arguments of the constructors of a class and of its bases."""
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in sorted(self._defaults())}
+
+    def set_params(self, **params: Any) -> Self:
+        known = self._defaults()
+        for name in params.keys() - known.keys():
+            raise InputError(
+                f"Invalid parameter {name!r} for {type(self).__name__}. "
+                f"Choose from: {', '.join(sorted(known))}."
+            )
+        self.__dict__.update(params)
+        return self
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        """The settings that differ from their defaults."""
+        defaults = self._defaults()
+        shown = {name: reprlib.repr(getattr(self, name)) for name in defaults}
+        changed = (f"{k}={text}" for k, text in shown.items() if text != reprlib.repr(defaults[k]))
+        return f"{type(self).__name__}({', '.join(changed)})"[:N_CHAR_MAX]
+
+    def __sklearn_clone__(self) -> Self:
+        """A Dask client is a connection, to be shared and not copied."""
+        settings = self.get_params()
+        shared = {"client": settings.pop("client")} if "client" in settings else {}
+        return type(self)(**copy.deepcopy(settings), **shared)
+
+    def __sklearn_tags__(self) -> Any:
+        from sklearn.base import BaseEstimator
+
+        return BaseEstimator().__sklearn_tags__()
+
+    def _defaults(self) -> dict[str, Any]:
+        kinds = [kind for kind in reversed(type(self).__mro__) if issubclass(kind, HasParameters)]
+        parameters = (
+            each for kind in kinds for each in inspect.signature(kind).parameters.values()
+        )
+        return {each.name: each.default for each in parameters if each.kind != each.VAR_KEYWORD}
+
+
+def not_fitted(message: str) -> Exception:
+    from sklearn.exceptions import NotFittedError
+
+    return NotFittedError(message)
 
 
 class Forecaster(HasParameters):
-    """A subclass implements `_forecast`, and `_fit` if it learns across series.
+    """A subclass implements `_system`, and `fit_panel` if it learns across series.
 
     Its constructor names its own arguments, and passes on as `**core` these, which all share.
 
@@ -39,6 +96,8 @@ class Forecaster(HasParameters):
         client: A Dask client on which to do per-series work.
         id_col, time_col, target_col: The names of the three columns.
     """
+
+    trains = False  # Whether `fit` learns anything across series.
 
     def __init__(
         self,
@@ -100,25 +159,23 @@ class Forecaster(HasParameters):
         """Forecast each series of `df` from its own last date, with an interval at each level."""
         levels = checked_levels(level)
         panel, layout = self._panel(df, h, season_length, **columns)
-        prediction = self.forecast_panel(panel, self.runner(), levels)
-        return layout.step_frame(panel, prediction.columns(self.name, levels))
+        distribution = self.forecast_panel(panel, self.runner(), levels)
+        return layout.step_frame(panel, distribution.columns(self.name, levels))
 
     def runner(self) -> Runner:
         return make_runner(self.n_jobs, self.cache_dir, self.client, self.strict)
 
     def fit_panel(self, panel: Panel, runner: Runner) -> None:
         """`fit` for callers that hold a panel, such as the backtest."""
-        self._fit(panel, runner)
+        self._system()  # There is nothing to learn, but a bad setting should show at once.
 
-    def forecast_panel(self, panel: Panel, runner: Runner, levels: Sequence[float]) -> Prediction:
+    def forecast_panel(self, panel: Panel, runner: Runner, levels: Sequence[float]) -> Distribution:
         """`predict` for callers that hold a panel. The levels must rise."""
         floored = (panel.minima >= 0) & bool(self.nonnegative)
-        return self._forecast(panel, runner, levels).finish(floored)
+        return self._system().forecast(panel, runner, interval_grid(levels)).finish(floored)
 
-    def _fit(self, panel: Panel, runner: Runner) -> None:
-        """Most systems learn nothing across series."""
-
-    def _forecast(self, panel: Panel, runner: Runner, levels: Sequence[float]) -> Prediction:
+    def _system(self) -> Any:
+        """What does the arithmetic: an object with `forecast(panel, runner, grid)`."""
         raise NotImplementedError
 
     @property
@@ -161,3 +218,25 @@ class Forecaster(HasParameters):
         if season_length is not None:
             panel = replace(panel, season_lengths=season_lengths_of(season_length, panel.ids))
         return panel, layout
+
+
+# What each method chose for each series, and where it failed or did not apply.
+
+
+def details_frame(panel: Panel, layout: Layout, work: Work, runner: Runner) -> pd.DataFrame:
+    """A row for each series and method: `method`, `model`, and `failure`, which may be empty."""
+    names = [member.name for member in work.members]
+    models = np.empty((len(panel), len(names)), dtype=object)
+    causes = np.full(models.shape, "", dtype=object)
+    for rows, _, result in runner.stream(panel, work):
+        models[rows] = np.where(inapplicable(work, result.usable), "not applicable", result.models)
+        for row, name, cause in result.failures:
+            causes[rows.start + row, names.index(name)] = cause
+    return pd.DataFrame(
+        {
+            layout.id_col: np.repeat(panel.ids, len(names)),
+            "method": names * len(panel),
+            "model": models.ravel(),
+            "failure": causes.ravel(),
+        }
+    )

@@ -2,39 +2,32 @@
 
 import os
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
-from metalearn.archive import Archive
-from metalearn.arrays import Floats
-from metalearn.checks import checked_choice, checked_count
-from metalearn.combiners.fforma import MetaModel
-from metalearn.combiners.fforma_file import model_archive, restore_model, shipped_model
-from metalearn.combiners.prediction import Prediction
-from metalearn.errors import InputError, note
+from metalearn.core.archive import Archive
+from metalearn.core.arrays import Floats
+from metalearn.core.errors import InputError, checked_choice, checked_count, note
+from metalearn.core.isolation import caller_state_kept
+from metalearn.core.panel import Panel
 from metalearn.estimators.arguments import Level, checked_levels
-from metalearn.estimators.base import Forecaster
-from metalearn.estimators.details import details_frame
-from metalearn.estimators.parameters import not_fitted
-from metalearn.estimators.stored_settings import settings_from, settings_record
+from metalearn.estimators.base import Forecaster, details_frame, not_fitted
 from metalearn.estimators.training_set import TrainingSet
-from metalearn.io.arguments import PerSeries
-from metalearn.isolation import caller_state_kept
-from metalearn.learner.design import Design
-from metalearn.learner.holdouts import Holdouts, build_holdouts
-from metalearn.learner.presets import preset_named
-from metalearn.learner.trees import gain_shares
-from metalearn.panel import Panel
-from metalearn.pool.members import resolve_pool
+from metalearn.io.frames import PerSeries
 from metalearn.runner.runner import Runner
+from metalearn.systems.fforma.design import PRESETS, Design, preset_named
+from metalearn.systems.fforma.file import model_archive, restore_model, shipped_model
+from metalearn.systems.fforma.holdouts import Holdouts, build_holdouts
+from metalearn.systems.fforma.model import MetaModel
+from metalearn.systems.fforma.trees import gain_shares
 
 if TYPE_CHECKING:
-    from metalearn.adapters.statsforecast import SeriesModel
-    from metalearn.explanation.result import Explanation
+    from metalearn.estimators.explanation import Explanation
+    from metalearn.estimators.series_model import SeriesModel
 
 
 class FFORMA(Forecaster):
@@ -53,6 +46,7 @@ class FFORMA(Forecaster):
         **core: See `Forecaster`.
     """
 
+    trains = True
     uses_exog = False  # StatsForecast asks.
 
     def __init__(
@@ -145,21 +139,21 @@ class FFORMA(Forecaster):
         `kind` is "gain", "shap" or "permutation". The last two are measured on at most `max_series`
         series: of a frame, of a `TrainingSet`, or by default of the model's own training set.
         """
-        from metalearn.explanation import tables
+        from metalearn.estimators import explanation
 
         model, most = self._trained(), checked_count(max_series, "max_series", 2)
-        if checked_choice(kind, "kind", tables.KINDS) == "gain":
-            return tables.gain_table(model)
+        if checked_choice(kind, "kind", explanation.KINDS) == "gain":
+            return explanation.gain_table(model)
         if df is None or isinstance(df, TrainingSet):
-            return tables.holdout_table(model, kind, self._holdouts(df), most)
+            return explanation.holdout_table(model, kind, self._holdouts(df), most)
         panel, layout = self._panel(df, **arguments)
-        return layout.convert(tables.panel_table(model, kind, panel, self.runner(), most))
+        return layout.convert(explanation.panel_table(model, kind, panel, self.runner(), most))
 
     @caller_state_kept()
     def explain(self, df: Any = None, *, level: Level = None, **arguments: Any) -> "Explanation":
         """Forecast as `predict` does, and keep the weights, features and members behind it."""
-        from metalearn.explanation.evidence import Evidence
-        from metalearn.explanation.result import Explanation
+        from metalearn.estimators.explanation import Explanation
+        from metalearn.systems.fforma.model import Evidence
 
         model, levels = self._trained(), checked_levels(level)
         panel, layout = self._panel(df, **arguments)
@@ -168,7 +162,7 @@ class FFORMA(Forecaster):
 
     def describe(self) -> str:
         """What the model was trained on, with which settings and scores."""
-        from metalearn.explanation.description import description
+        from metalearn.systems.fforma.words import description
 
         return description(self._trained())
 
@@ -188,7 +182,7 @@ class FFORMA(Forecaster):
     @caller_state_kept()
     def new(self) -> "SeriesModel":
         """What `StatsForecast.fit` keeps for a series. If untrained, it has the shipped model."""
-        from metalearn.adapters.statsforecast import SeriesModel
+        from metalearn.estimators.series_model import SeriesModel
 
         shipped = self.pool is None and self.engine == "native" and not hasattr(self, "model_")
         return SeriesModel(self, (self.pretrained(self.preset) if shipped else self)._trained())
@@ -238,23 +232,18 @@ class FFORMA(Forecaster):
         return super()._default_horizon()
 
     def _design(self) -> Design:
-        pool = preset_named(self.preset).pool if self.pool is None else self.pool
-        return Design(self.preset, resolve_pool(pool), self.engine, self._seed)
+        return Design.of(self.preset, self.pool, self.engine, self._seed)
 
-    def _fit(self, panel: Panel, runner: Runner) -> None:
+    def fit_panel(self, panel: Panel, runner: Runner) -> None:
         design = self._design()
         self._tuning(design)  # Checked before the long work.
         holdouts = build_holdouts(panel, design, runner)
         self._train(design, None if holdouts is None else TrainingSet(design, holdouts), runner)
 
     def _train(self, design: Design, training_set: TrainingSet | None, runner: Runner) -> None:
-        from metalearn.combiners.fforma_training import Effort, train, untrained
+        from metalearn.systems.fforma.training import Effort, starting_model, train
 
-        model = untrained(design)
-        if design.extended and design.engine == "native" and _has_preset_pool(design):
-            shipped = shipped_model(design.preset)
-            if [each.key for each in design.pool] == [each.key for each in shipped.design.pool]:
-                model = shipped
+        model = starting_model(design)
         if training_set is not None:
             effort = Effort(*self._tuning(design), runner.jobs, runner.cache)
             model = train(model, training_set.holdouts, effort, self._seed)
@@ -266,14 +255,40 @@ class FFORMA(Forecaster):
         budget: Any = self.time_budget
         if budget is not None and not (isinstance(budget, Real) and float(budget) > 0):
             raise InputError(f"time_budget must be a number of seconds above 0, not {budget!r}.")
-        trials = preset_named(design.preset).trials if self.n_trials is None else self.n_trials
+        trials = design.recipe.trials if self.n_trials is None else self.n_trials
         return checked_count(trials, "n_trials"), self.time_budget
 
-    def _forecast(self, panel: Panel, runner: Runner, levels: Sequence[float]) -> Prediction:
-        return self._trained().forecast(panel, runner, levels)
+    def _system(self) -> MetaModel:
+        return self._trained()
 
 
 def _has_preset_pool(design: Design) -> bool:
     records = [member.record() for member in design.pool]
     plain = all("network" in each or each.get("settings") == {} for each in records)
-    return plain and tuple(design.names) == preset_named(design.preset).pool
+    preset = PRESETS.get(design.preset)
+    return plain and preset is not None and tuple(design.names) == preset.pool
+
+
+# An estimator's settings in a model file. Those that belong to one machine are left out.
+
+_STORED = (
+    *("h", "season_length", "n_trials", "time_budget", "random_state", "nonnegative", "strict"),
+    *("fill", "aggregate", "id_col", "time_col", "target_col", "alias"),
+)
+
+
+def settings_record(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: _plain(settings[name]) for name in _STORED}
+
+
+def settings_from(record: Mapping[str, Any]) -> dict[str, Any]:
+    values = {name: record[name] for name in _STORED if name in record}
+    return {name: dict(v) if isinstance(v, list) else v for name, v in values.items()}
+
+
+def _plain(value: Any) -> Any:
+    """A mapping becomes pairs, as JSON would turn its numeric ids into text."""
+    if isinstance(value, Mapping | pd.Series):
+        return [[_plain(key), _plain(item)] for key, item in value.items()]
+    value = value.item() if isinstance(value, np.generic) else value
+    return value if value is None or isinstance(value, int | float | str) else str(value)

@@ -10,13 +10,13 @@ from typing import Any
 
 import pandas as pd
 
-from metalearn.atomic import atomic_path, draft_beside
-from metalearn.errors import InputError, MetalearnWarning, note
+from metalearn.core.atomic import atomic_path, draft_beside
+from metalearn.core.errors import InputError, MetalearnWarning, note
+from metalearn.core.isolation import caller_state_kept
+from metalearn.core.progress import progress
 from metalearn.estimators.arguments import Level, checked_levels
 from metalearn.estimators.base import Forecaster
 from metalearn.io.partitions import whole_series_partitions
-from metalearn.isolation import caller_state_kept
-from metalearn.progress import progress
 
 _PATTERN = "forecast-*.parquet"
 _NOTES_SHOWN = 5

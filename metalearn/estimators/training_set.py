@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from metalearn.archive import Archive, require
-from metalearn.learner.design import Design
-from metalearn.learner.holdouts import Holdouts
+from metalearn.core.archive import Archive, require
+from metalearn.systems.fforma.design import Design
+from metalearn.systems.fforma.holdouts import Holdouts, with_current_names
 
 KIND = "training set"
 
@@ -54,7 +54,8 @@ class TrainingSet:
 
     @classmethod
     def from_archive(cls, archive: Archive, members: Iterable[Any] = ()) -> Self:
-        design, arrays = Design.restore(archive, members), archive.under("holdouts")
+        design = Design.restore(archive, members)
+        arrays = with_current_names(archive.under("holdouts"))
         holdouts = Holdouts(**{field.name: arrays[field.name] for field in fields(Holdouts)})
         require(archive.manifest["inputs"] == design.input_names, "its features are not ours")
         require(holdouts.is_consistent(design), "its tables do not match")

@@ -4,16 +4,17 @@ import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from metalearn.arrays import Floats
-from metalearn.checks import checked_count
-from metalearn.combiners.prediction import Prediction
-from metalearn.errors import InputError
+from metalearn.core.arrays import Floats, Ints
+from metalearn.core.distribution import Distribution, interval_grid
+from metalearn.core.errors import InputError, checked_count, name_some, note
+from metalearn.core.isolation import caller_state_kept
+from metalearn.core.panel import Fill, Panel, value_times
 from metalearn.estimators.arguments import (
     Folder,
     Level,
@@ -23,17 +24,72 @@ from metalearn.estimators.arguments import (
     required_horizon,
 )
 from metalearn.estimators.base import Forecaster
-from metalearn.estimators.table import SYSTEMS, make_forecaster
+from metalearn.estimators.systems import SYSTEMS, make_forecaster
 from metalearn.evaluation.leaderboard import Leaderboard
 from metalearn.evaluation.scores import Scorer
-from metalearn.evaluation.windows import Window, cohorts, window_at, window_cuts
-from metalearn.io.arguments import PerSeries, season_lengths_of
-from metalearn.io.frames import Layout, to_panel
-from metalearn.isolation import caller_state_kept
-from metalearn.panel import Fill, Panel
+from metalearn.io.frames import Layout, PerSeries, season_lengths_of, to_panel
 from metalearn.runner.cache import Cache, FolderCache
-from metalearn.runner.runner import Runner
-from metalearn.runner.tally import TalliedRunner, tallied
+from metalearn.runner.runner import Runner, TalliedRunner, tallied
+
+# A backtest's rolling origins, and what may be learned at each.
+
+FEWEST_POINTS = 3
+_MOST_COHORTS = 4
+
+
+class Window(NamedTuple):
+    rows: Ints  # Which of the data's series take part.
+    history: Panel
+    actual: Floats
+
+
+def window_cuts(panel: Panel, count: int, step: int | None) -> list[Ints]:
+    """For each window that a series fits, earliest first, how far back from its end each is cut."""
+    steps = panel.horizons if step is None else np.full(len(panel), min(step, panel.lengths.max()))
+    room = np.maximum((panel.lengths - panel.horizons - FEWEST_POINTS) // steps + 1, 0)
+    if not room.any():
+        raise InputError(
+            f"No series is long enough to backtest: one needs its horizon and {FEWEST_POINTS} "
+            f"points before it, and the longest has {panel.lengths.max():,}. Shorten the horizon."
+        )
+    if (short := room < count).any():
+        windows = "the window" if count == 1 else f"some of the {count:,} windows"
+        unscored = np.sum(room == 0) if count > 1 else 0
+        note(
+            f"{short.sum():,} series too short for {windows}, and left out there: "
+            f"{name_some(panel.ids[short])}. A window needs {FEWEST_POINTS} points before it."
+            + (f" {unscored:,} of them fit in none." if unscored else "")
+        )
+    return [panel.horizons + back * steps for back in reversed(range(min(count, room.max())))]
+
+
+def window_at(panel: Panel, cuts: Ints) -> Window:
+    rows = np.flatnonzero(panel.lengths - cuts >= FEWEST_POINTS)
+    return Window(rows, *panel.take(rows).cut(cuts[rows]))
+
+
+def cohorts(history: Panel) -> Iterator[tuple[Ints, Panel]]:
+    """Groups of series, each with all the data that was known at the earliest of its origins.
+
+    Training on the whole of `history` would show a learner what other series did after a series'
+    origin. Training anew for each origin could take a fit for each series.
+    """
+    times = value_times(history)
+    if times is None:
+        yield np.arange(len(history)), history
+        return
+    origins = times[history.offsets[1:] - 1]
+    dates = np.unique(origins)
+    if dates.size > _MOST_COHORTS:
+        dates = np.unique(
+            np.sort(origins)[np.arange(_MOST_COHORTS) * origins.size // _MOST_COHORTS]
+        )
+    numbers = np.searchsorted(dates, origins, side="right") - 1
+    for number, date in enumerate(dates):
+        later = np.add.reduceat(times > date, history.offsets[:-1], dtype=np.int64)
+        begun = later < history.lengths
+        yield np.flatnonzero(numbers == number), history.take(begun).cut(later[begun])[0]
+
 
 _USUAL_LEVEL = 95.0
 # Each member keeps about a number for each value in each window. Past this, they go to disk.
@@ -170,7 +226,7 @@ class _Contest:
             started = runner.tally.clock()
             made = _forecast(forecaster, history, runner, levels)
             seconds = runner.tally.clock() - started
-            self.board.add(name, made.point, made.lower[scored], made.upper[scored], seconds)
+            self.board.add(name, made.median, made.lower[scored], made.upper[scored], seconds)
             columns |= made.columns(name, self._levels)
         in_pandas = replace(self._layout, polars_types=None)
         frame = in_pandas.step_frame(history, columns, cutoff=True)
@@ -180,13 +236,13 @@ class _Contest:
 
 def _forecast(
     forecaster: Forecaster, history: Panel, runner: Runner, levels: Sequence[float]
-) -> Prediction:
+) -> Distribution:
     if forecaster.season_length is not None:
         seasons = season_lengths_of(forecaster.season_length, history.ids)
         history = replace(history, season_lengths=seasons)
-    learns = type(forecaster)._fit is not Forecaster._fit
-    whole = Prediction.empty(len(history), history.max_horizon, levels)
-    for rows, known in cohorts(history) if learns else [(np.arange(len(history)), history)]:
+    everything = [(np.arange(len(history)), history)]
+    whole = Distribution.empty(len(history), history.max_horizon, interval_grid(levels))
+    for rows, known in cohorts(history) if forecaster.trains else everything:
         forecaster.fit_panel(known, runner)
         part = forecaster.forecast_panel(history.take(rows), runner, levels)
         whole.place(part, rows)

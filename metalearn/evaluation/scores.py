@@ -5,13 +5,15 @@ from typing import Self
 
 import numpy as np
 
-from metalearn.arrays import Floats
-from metalearn.combiners.prediction import Prediction
-from metalearn.metrics import coverage, mase, mase_scales, msis, owa, smape
-from metalearn.panel import Panel
+from metalearn.core.arrays import Floats
+from metalearn.core.distribution import Distribution, interval_grid
+from metalearn.core.metrics import coverage, mase, mase_scales, msis, owa, smape
+from metalearn.core.panel import Panel
 from metalearn.pool.members import Method
 from metalearn.runner.runner import Runner
 from metalearn.runner.work import Work
+from metalearn.systems.combining import shares, weighted_mean
+from metalearn.systems.fforma.model import MetaModel
 
 Errors = dict[str, Floats]
 
@@ -34,8 +36,8 @@ class Scorer:
         means = (float(np.nanmean(errors)) for errors in self.benchmark)
         return {"OWA": owa(smapes, mases, *means), "MASE": mases, "sMAPE": smapes}
 
-    def errors(self, prediction: Prediction, levels: Sequence[float]) -> Errors:
-        errors = self.point_errors(prediction.point)
+    def errors(self, prediction: Distribution, levels: Sequence[float]) -> Errors:
+        errors = self.point_errors(prediction.median)
         for level, lower, upper in zip(levels, prediction.lower, prediction.upper, strict=True):
             errors[f"MSIS-{level:g}"] = msis(self.actual, lower, upper, self.scales, level)
             errors[f"coverage-{level:g}"] = 100 * coverage(self.actual, lower, upper)
@@ -45,3 +47,25 @@ class Scorer:
 def means(errors: Errors) -> dict[str, float]:
     """Over the series that have a known value to be scored on."""
     return {name: float(np.nanmean(values)) for name, values in errors.items()}
+
+
+# A FFORMA model's errors beside those of each of its members and of their plain mean.
+
+
+def compare_with_members(
+    model: MetaModel, history: Panel, scorer: Scorer, runner: Runner, levels: Sequence[float]
+) -> dict[str, Errors]:
+    """From one pass of the pool. All get the same floor at zero, so that the contest is fair."""
+    names = model.design.names
+    grid = interval_grid(levels)
+    combined = Distribution.empty(len(history), history.max_horizon, grid)
+    points = np.full((len(history), 1 + len(names), history.max_horizon), np.nan)
+    for block in model.weigh(history, runner):
+        combined.place(model.combine(block, grid), block.rows)
+        members, usable = block.result.mean[:, : len(names)], block.result.usable[:, : len(names)]
+        mean = weighted_mean(shares(np.ones(usable.shape), usable), members)
+        points[block.rows, :, : members.shape[2]] = np.concatenate((mean[:, None], members), axis=1)
+    floored = history.minima >= 0
+    points[floored] = np.maximum(points[floored], 0.0)
+    others = {name: scorer.point_errors(points[:, i]) for i, name in enumerate(["mean", *names])}
+    return {"FFORMA": scorer.errors(combined.finish(floored), levels), **others}

@@ -4,16 +4,29 @@ The combiners, distances and error measures exported here work on any matrix of 
 row for each point and a column for each expert. See docs/experts.md.
 """
 
-from metalearn.experts.cliques import pruned_clique, strict_clique
-from metalearn.experts.combination import Combination, mean, median
-from metalearn.experts.componentwise import horizontal
-from metalearn.experts.distances import time_distance, wavelet_distance
-from metalearn.experts.exhaustive import brute_force
-from metalearn.experts.gating import cluster_gated
-from metalearn.experts.greedy import greedy_accretion, greedy_elimination
-from metalearn.experts.measures import dvs, mad, mape, mdape, mse, nmse, rae, rmse, uape
-from metalearn.experts.replay import rolling
-from metalearn.experts.weighting import bayesian, wavelet
+from metalearn.experts.combination import Combination, mean, median, rolling
+from metalearn.experts.measures import (
+    dvs,
+    mad,
+    mape,
+    mdape,
+    mse,
+    nmse,
+    rae,
+    rmse,
+    time_distance,
+    uape,
+    wavelet_distance,
+)
+from metalearn.experts.subsets import (
+    brute_force,
+    greedy_accretion,
+    greedy_elimination,
+    horizontal,
+    pruned_clique,
+    strict_clique,
+)
+from metalearn.experts.weighting import bayesian, cluster_gated, wavelet
 
 __all__ = [
     "Combination",

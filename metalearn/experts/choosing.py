@@ -1,22 +1,28 @@
 """Putting a named combiner to work on a committee: choose on its record, then forecast."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from metalearn.arrays import Floats, Ints
-from metalearn.experts.cliques import pruned_clique, strict_clique
-from metalearn.experts.combination import Combination, mean, median
+from metalearn.core.arrays import Floats, Ints
+from metalearn.core.errors import InputError, checked_choice
+from metalearn.experts.combination import Combination, checked_size, mean, median, signed_errors
 from metalearn.experts.committee import Committee
-from metalearn.experts.componentwise import horizontal
-from metalearn.experts.exhaustive import brute_force
-from metalearn.experts.gating import cluster_gated
-from metalearn.experts.greedy import greedy_accretion, greedy_elimination
-from metalearn.experts.inputs import signed_errors
-from metalearn.experts.plan import Plan
-from metalearn.experts.weighting import bayesian, wavelet
+from metalearn.experts.decomposition import MODELS
+from metalearn.experts.roster import TOOLS
+from metalearn.experts.schedule import Schedule
+from metalearn.experts.subsets import (
+    brute_force,
+    greedy_accretion,
+    greedy_elimination,
+    horizontal,
+    pruned_clique,
+    strict_clique,
+)
+from metalearn.experts.weighting import bayesian, cluster_gated, wavelet
 
 # Gives the combined forecast of some cells.
 Rule = Callable[[Ints], Floats]
@@ -30,7 +36,7 @@ class Record:
     """What a combiner may judge by: the committee's forecasts of some `cells` that lie in `y`."""
 
     committee: Committee
-    plan: Plan
+    plan: Schedule
     y: Floats
     cells: Ints
     positive: bool
@@ -116,3 +122,40 @@ COMBINERS: dict[str, Callable[[Record], Rule]] = {
     "horizontal": _horizontal,
     "cluster_gated": _gated,
 }
+
+
+# The settings of the system, and their defaults.
+
+
+@dataclass(frozen=True)
+class Settings:
+    combiner: str = "median"
+    decomposition: str = "multiplicative"
+    seasons: str = "recent"
+    experts: str | Sequence[str] = "all"
+    n_origins: int = 16
+
+    def __post_init__(self) -> None:
+        checked_choice(self.combiner, "combiner", COMBINERS)
+        checked_choice(self.decomposition, "decomposition", (*MODELS, "wavelet", "none"))
+        checked_choice(self.seasons, "weighting of seasons", ("recent", "equal"))
+        checked_size(self.n_origins, "n_origins")
+        if isinstance(self.experts, str):
+            checked_choice(self.experts, "experts", ("all", *TOOLS))
+        elif not isinstance(self.experts, list | tuple) or not self.experts:
+            raise InputError(
+                f"experts must be 'all', or one or a list of {', '.join(TOOLS)}; "
+                f"not {self.experts!r}."
+            )
+        else:
+            for name in self.experts:
+                checked_choice(name, "expert", TOOLS)
+
+    @property
+    def tools(self) -> list[str]:
+        """The tools asked for; none means the thesis's 2,400 experts."""
+        names = [self.experts] if isinstance(self.experts, str) else self.experts
+        return [name for name in TOOLS if name in names]
+
+    def as_json(self) -> dict[str, Any]:
+        return vars(self) | {"experts": self.tools or "all", "n_origins": int(self.n_origins)}

@@ -7,19 +7,19 @@ from typing import Self
 
 import numpy as np
 
-from metalearn.arrays import Floats, Ints
+from metalearn.core.arrays import Floats, Ints
 from metalearn.experts.combination import row_medians
 from metalearn.experts.decomposition import Components, compose, neutral_irregular, neutral_season
-from metalearn.experts.plan import Plan
 from metalearn.experts.roster import (
     IRREGULAR_NAMES,
     SEASON_NAMES,
+    TOOLS,
     TREND_NAMES,
     irregular_experts,
     season_experts,
     trend_experts,
 )
-from metalearn.experts.tools import TOOLS
+from metalearn.experts.schedule import Schedule
 
 # How much of the trend and of the irregular part an expert sees, which bounds its cost.
 MEMORY = 600
@@ -37,7 +37,7 @@ class Committee:
     truths: tuple[Floats | None, ...]  # The series that each part forecasts, if there is one.
 
     @classmethod
-    def thesis(cls, parts: Components, plan: Plan, seed: int) -> Self:
+    def thesis(cls, parts: Components, plan: Schedule, seed: int) -> Self:
         """The 40 x 2 x 30 experts."""
         unseen = _unseen(parts, plan)
         trend = trend_experts(parts.trend[unseen:], plan.without(unseen), seed)
@@ -57,7 +57,7 @@ class Committee:
 
     @classmethod
     def tools(
-        cls, parts: Components, plan: Plan, seed: int, tools: Sequence[str], lag: int
+        cls, parts: Components, plan: Schedule, seed: int, tools: Sequence[str], lag: int
     ) -> Self:
         """An expert for each tool, which forecasts every component. `lag` is the trend's."""
         rows = [_by_tool(name, parts, plan, seed, lag) for name in tools]
@@ -88,11 +88,11 @@ class Committee:
         return compose(self.model, *map(row_medians, self.parts))
 
 
-def _unseen(parts: Components, plan: Plan) -> int:
+def _unseen(parts: Components, plan: Schedule) -> int:
     return max(min(parts.trend.size - MEMORY, int(plan.origins[0]) - 1), parts.window - 1)
 
 
-def _by_tool(name: str, parts: Components, plan: Plan, seed: int, lag: int) -> Floats:
+def _by_tool(name: str, parts: Components, plan: Schedule, seed: int, lag: int) -> Floats:
     def forecast(x: Floats, lag: int) -> Floats:
         unseen = _unseen(parts, plan) if lag <= 1 else 0
         return TOOLS[name](x[unseen:], lag, plan.without(unseen), seed)
@@ -103,3 +103,44 @@ def _by_tool(name: str, parts: Components, plan: Plan, seed: int, lag: int) -> F
     neutral = neutral_irregular(parts.model)
     irregular = sum((forecast(x - neutral, 0) for x in parts.irregulars), np.array(neutral))
     return compose(parts.model, forecast(parts.trend, lag), season, irregular)
+
+
+# Standard errors for each step, from past errors and from the experts' disagreement.
+#
+# The thesis has no intervals. The form and its constants were chosen on holdouts, by MSIS.
+
+_RANDOM_WALK_POWER = 0.5
+_DISAGREEMENT = 1.5
+_LEAST_LEVEL = 0.2
+
+
+def error_sizes(forecasts: Floats, y: Floats, positive: bool) -> Floats:
+    """What errors are taken to be proportional to: the root of the level, in a positive series."""
+    if not positive:
+        return np.ones(forecasts.size)
+    return np.sqrt(np.maximum(np.abs(forecasts), _LEAST_LEVEL * y.mean()))
+
+
+def error_curve(errors: Floats, steps: Ints, horizon: int) -> Floats:
+    """The curve s k^b through the errors made k steps ahead. `steps` count from 0.
+
+    Few origins give a noisy b, so it is drawn halfway to a random walk's.
+    """
+    power = (_RANDOM_WALK_POWER + _fitted_power(errors, steps)) / 2
+    first = np.sqrt(np.mean((errors / (steps + 1) ** power) ** 2))
+    return first * np.arange(1, horizon + 1) ** power
+
+
+def standard_errors(curve: Floats, spread: Floats) -> Floats:
+    """`spread` is the standard deviation of the experts' forecasts of each step."""
+    return np.hypot(curve, _DISAGREEMENT * spread)
+
+
+def _fitted_power(errors: Floats, steps: Ints) -> float:
+    """The slope of log mean absolute error on log k, within 0 and 1."""
+    counts, totals = np.bincount(steps), np.bincount(steps, np.abs(errors))
+    if counts.size < 2 or not totals.all():
+        return _RANDOM_WALK_POWER
+    logs = np.log(np.arange(1, counts.size + 1))
+    logs -= counts @ logs / counts.sum()
+    return float(np.clip((counts * logs) @ np.log(totals / counts) / (counts @ logs**2), 0, 1))

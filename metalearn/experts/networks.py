@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from metalearn.arrays import Floats, Ints
+from metalearn.core.arrays import Floats, Ints
 from metalearn.numerics.jit import kernel
 
 _BIAS, _OUTWARD, _ACTIVATION = -3, -2, -1

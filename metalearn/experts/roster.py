@@ -3,19 +3,18 @@
 Each function gives a row for each expert, in the order of its names, and a column for each cell.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 from itertools import product
 
 import numpy as np
 
-from metalearn.arrays import Floats
-from metalearn.experts.arma import armas
-from metalearn.experts.autoregression import autoregressions
-from metalearn.experts.genetic import genetic
+from metalearn.core.arrays import Floats
+from metalearn.experts.autoregression import armas, autoregressions, genetic
 from metalearn.experts.networks import network
-from metalearn.experts.plan import Plan
-from metalearn.experts.recursion import integrate
-from metalearn.experts.smoothing import BROWN, HOLT, WINTER, smoothed
+from metalearn.experts.schedule import Schedule, integrate
+from metalearn.experts.smoothing import BROWN, HOLT, HOLT_WINTERS, WINTER, smoothed
+from metalearn.numerics.arima import forecast_arima
 
 # Lags and hidden units. The thesis does not give its own.
 _TREND_NETWORKS = tuple(product((1, 2, 4, 8, 12), (1, 2, 3, 4)))
@@ -39,7 +38,7 @@ IRREGULAR_NAMES = (
 )
 
 
-def trend_experts(x: Floats, plan: Plan, seed: int) -> Floats:
+def trend_experts(x: Floats, plan: Schedule, seed: int) -> Floats:
     """The networks and autoregressions forecast the trend's changes, which are stationary."""
     changes, earlier = np.diff(x), plan.without(1)
     rows = [
@@ -56,14 +55,14 @@ def trend_experts(x: Floats, plan: Plan, seed: int) -> Floats:
     return np.vstack([integrate(x, 1, plan.origins, plan.starts, damped), *smoothers])
 
 
-def season_experts(season: Floats, detrended: Floats, m: int, plan: Plan) -> Floats:
+def season_experts(season: Floats, detrended: Floats, m: int, plan: Schedule) -> Floats:
     """The index of a season before, and Winters' smoothing of the raw figures."""
     previous = season[plan.origins[plan.paths] - m + plan.steps % m]
     winter = smoothed(detrended, m, False, WINTER, 1.0, plan.origins, plan.starts, plan.refits)
     return np.array([previous, winter])
 
 
-def irregular_experts(x: Floats, plan: Plan, seed: int) -> Floats:
+def irregular_experts(x: Floats, plan: Schedule, seed: int) -> Floats:
     """`x` varies about zero."""
     centres = means_so_far(x, plan)
     networks = _networks(x, plan, _IRREGULAR_NETWORKS, seed)
@@ -72,7 +71,7 @@ def irregular_experts(x: Floats, plan: Plan, seed: int) -> Floats:
     )
 
 
-def means_so_far(x: Floats, plan: Plan) -> Floats:
+def means_so_far(x: Floats, plan: Schedule) -> Floats:
     """The mean of what precedes each origin; zero if nothing does."""
     return np.concatenate(([0.0], np.cumsum(x)))[plan.origins] / np.maximum(plan.origins, 1)
 
@@ -84,7 +83,7 @@ def uniform_draws(seed: int) -> Floats:
 
 
 def _networks(
-    x: Floats, plan: Plan, shapes: tuple[tuple[int, ...], ...], seed: int
+    x: Floats, plan: Schedule, shapes: tuple[tuple[int, ...], ...], seed: int
 ) -> list[Floats]:
     return [
         network(x, plan.origins, plan.starts, lags, hidden, draws)
@@ -92,8 +91,60 @@ def _networks(
     ]
 
 
-def _genetic(x: Floats, centres: Floats, plan: Plan, seed: int) -> list[Floats]:
+def _genetic(x: Floats, centres: Floats, plan: Schedule, seed: int) -> list[Floats]:
     return [
         genetic(x, centres, plan.origins, plan.starts, order, uniform_draws(seed)[order])
         for order in _ORDERS
     ]
+
+
+# The thesis's four tools, each one expert for a whole series or for any component of it.
+#
+# `lag` says how `x` moves: 0 if it varies about zero, 1 if it wanders, or else its season's length.
+
+_LAGS, _HIDDEN = 12, 3
+
+
+def _arima_tool(x: Floats, lag: int, plan: Schedule, seed: int) -> Floats:
+    """In place of SAS's automatic choice of model."""
+    paths = []
+    for origin, steps in zip(plan.origins.tolist(), np.diff(plan.starts).tolist(), strict=True):
+        past, m = x[:origin], max(lag, 1)
+        paths.append(forecast_arima(past, m, steps, stepwise=True, stationary=lag == 0)[0])
+    return np.concatenate(paths)
+
+
+def _holt_winters_tool(x: Floats, lag: int, plan: Schedule, seed: int) -> Floats:
+    """Its constants are chosen anew at every origin. Seasons are ratios if `x` is positive."""
+    ratios, refits = lag > 1 and bool(x.min() > 0), np.arange(plan.origins.size)
+    return smoothed(x, max(lag, 1), ratios, HOLT_WINTERS, 1.0, plan.origins, plan.starts, refits)
+
+
+def _network_tool(x: Floats, lag: int, plan: Schedule, seed: int) -> Floats:
+    changes, earlier = _differenced(x, lag), plan.without(lag)
+    draws = uniform_draws(seed)[0]
+    row = network(changes, earlier.origins, earlier.starts, _LAGS, _HIDDEN, draws)
+    return _restored(x, lag, plan, row)
+
+
+def _genetic_tool(x: Floats, lag: int, plan: Schedule, seed: int) -> Floats:
+    changes, earlier = _differenced(x, lag), plan.without(lag)
+    centres, draws = means_so_far(changes, earlier), uniform_draws(seed)[0]
+    row = genetic(changes, centres, earlier.origins, earlier.starts, _LAGS, draws)
+    return _restored(x, lag, plan, row)
+
+
+def _differenced(x: Floats, lag: int) -> Floats:
+    return x[lag:] - x[:-lag] if lag else x
+
+
+def _restored(x: Floats, lag: int, plan: Schedule, changes: Floats) -> Floats:
+    return integrate(x, lag, plan.origins, plan.starts, changes[None])[0] if lag else changes
+
+
+TOOLS: dict[str, Callable[[Floats, int, Schedule, int], Floats]] = {
+    "arima": _arima_tool,
+    "holt_winters": _holt_winters_tool,
+    "network": _network_tool,
+    "genetic": _genetic_tool,
+}

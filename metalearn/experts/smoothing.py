@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from metalearn.arrays import Floats, Ints
+from metalearn.core.arrays import Floats, Ints
 from metalearn.numerics.jit import kernel
 
 # A row is alpha, beta and gamma.

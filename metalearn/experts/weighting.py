@@ -1,11 +1,24 @@
-"""Combiners that weight every expert by its record (thesis, section 4.3.1.1)."""
+"""Combiners that weight every expert by its record, or trust one for each kind of pattern."""
+
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from metalearn.experts.combination import Combination
-from metalearn.experts.distances import wavelet_distance
-from metalearn.experts.inputs import checked_past, signed_errors
+from metalearn.core.arrays import Floats, Ints
+from metalearn.core.errors import InputError
+from metalearn.experts.combination import (
+    Combination,
+    checked_array,
+    checked_past,
+    checked_size,
+    matching,
+    signed_errors,
+)
+from metalearn.experts.decomposition import haar_details
+from metalearn.experts.measures import wavelet_distance
+
+# Combiners that weight every expert by its record (thesis, section 4.3.1.1).
 
 # Nearer and farther than these, rounding decides a distance.
 _DISTANCE_LIMITS = 1e-12, 30.0
@@ -25,3 +38,78 @@ def wavelet(forecasts: ArrayLike, actual: ArrayLike) -> Combination:
     """
     nearness = 1 / np.clip(wavelet_distance(*checked_past(forecasts, actual)), *_DISTANCE_LIMITS)
     return Combination(nearness / nearness.sum())
+
+
+# The mixture of experts: cluster the input patterns, and trust one expert in each (2.5.2).
+
+
+@dataclass(frozen=True, eq=False)
+class Gate:
+    """Call it on forecasts and their patterns: each point gets its nearest cluster's expert."""
+
+    centres: Floats  # Of the patterns' Haar details.
+    winners: Ints  # The expert of each cluster.
+    experts: int
+    width: int  # Of a pattern.
+
+    @property
+    def members(self) -> Ints:
+        return np.unique(self.winners)
+
+    def __call__(self, forecasts: ArrayLike, patterns: ArrayLike) -> Floats:
+        matrix = matching(forecasts, self.experts)
+        windows = _checked_patterns(patterns, len(matrix))
+        if windows.shape[1] != self.width:
+            raise InputError(
+                f"The gate knows patterns of {self.width} values, not of {windows.shape[1]}."
+            )
+        clusters = _nearest(haar_details(windows), self.centres)
+        return matrix[np.arange(len(matrix)), self.winners[clusters]]
+
+
+def cluster_gated(
+    forecasts: ArrayLike,
+    actual: ArrayLike,
+    patterns: ArrayLike,
+    *,
+    clusters: int = 3,
+    measure: str = "mape",
+    random_state: int = 0,
+) -> Gate:
+    """`patterns` has a row for each point: the last values known when it was forecast.
+
+    They are clustered by k-means on their Haar details, and so by shape and not by level.
+    """
+    errors = np.abs(signed_errors(forecasts, actual, measure))
+    windows = _checked_patterns(patterns, len(errors))
+    shapes = haar_details(windows)
+    seed = checked_size(random_state, "random_state", 0) % 2**31
+    centres = _centres(shapes, checked_size(clusters, "clusters"), seed)
+    labels = _nearest(shapes, centres)
+    used = np.unique(labels)
+    winners = np.array([errors[labels == label].sum(axis=0).argmin() for label in used])
+    return Gate(centres[used], winners, errors.shape[1], windows.shape[1])
+
+
+def _centres(shapes: Floats, count: int, seed: int) -> Floats:
+    from sklearn.cluster import KMeans
+
+    unit = np.abs(shapes).max() or 1.0
+    # Shapes that differ by rounding alone would leave a cluster empty.
+    scaled = np.round(shapes / unit, 6)
+    count = min(count, len(np.unique(scaled, axis=0)))
+    return unit * KMeans(count, n_init=3, random_state=seed).fit(scaled).cluster_centers_
+
+
+def _nearest(shapes: Floats, centres: Floats) -> Ints:
+    return np.argmin([np.sum((shapes - centre) ** 2, axis=1) for centre in centres], axis=0)
+
+
+def _checked_patterns(patterns: ArrayLike, points: int) -> Floats:
+    windows = checked_array(patterns, "patterns", {2: "a matrix with a row for each point"})
+    if len(windows) != points or windows.shape[1] < 2:
+        raise InputError(
+            f"patterns must have {points:,} rows, as forecasts has, of two values or more. "
+            f"Its shape is {windows.shape}."
+        )
+    return windows

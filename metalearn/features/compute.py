@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from metalearn.arrays import Floats
-from metalearn.features.correlation import correlation_features
+from metalearn.core.arrays import Floats
+from metalearn.features.correlation import (
+    correlation_features,
+    nonlinearity_features,
+    stationarity_features,
+)
 from metalearn.features.decomposition import decomposition_features
-from metalearn.features.entropy import entropy_features
 from metalearn.features.heterogeneity import heterogeneity_features
-from metalearn.features.long_memory import long_memory_features
 from metalearn.features.names import FEATURE_NAMES, check_engine
-from metalearn.features.nonlinearity import nonlinearity_features
 from metalearn.features.scaling import standardised
 from metalearn.features.shape import shape_features
 from metalearn.features.smoothing import smoothing_features
-from metalearn.features.stationarity import stationarity_features
+from metalearn.features.spectrum import entropy_features, long_memory_features
 from metalearn.features.tsfeatures_engine import tsfeatures_features
 
 # Each takes a scaled series that is not constant and its season, and leaves out what is undefined.

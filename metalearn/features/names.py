@@ -1,6 +1,6 @@
 """The names of the features and of the engines that compute them. Cheap to import."""
 
-from metalearn.checks import checked_choice
+from metalearn.core.errors import checked_choice
 
 ENGINES = ("native", "tsfeatures")
 

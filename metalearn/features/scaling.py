@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from metalearn.arrays import Floats
+from metalearn.core.arrays import Floats
 from metalearn.numerics.autocorrelation import centred
 from metalearn.numerics.jit import kernel
 from metalearn.numerics.linalg import dot

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from metalearn.arrays import Floats
+from metalearn.core.arrays import Floats
 from metalearn.features.scaling import NOISE, variance
 from metalearn.numerics.jit import kernel
 

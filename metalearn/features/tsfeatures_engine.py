@@ -8,8 +8,8 @@ from functools import cache
 
 import numpy as np
 
-from metalearn.arrays import Floats
-from metalearn.isolation import caller_state_kept
+from metalearn.core.arrays import Floats
+from metalearn.core.isolation import caller_state_kept
 
 _FUNCTIONS = (
     "acf_features",

@@ -1,23 +1,151 @@
-"""From the caller's frame, Series or array to a checked `Panel`."""
+"""From the caller's frame, Series or array to a checked `Panel`, and results back into frames."""
 
-from dataclasses import replace
-from typing import Any, get_args
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from typing import Any, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from metalearn.errors import InputError, name_some
-from metalearn.io.arguments import PerSeries, horizons_of, season_lengths_of
-from metalearn.io.arrow import from_pandas
-from metalearn.io.clock import Axis
-from metalearn.io.frequency import place
-from metalearn.io.gaps import lay_out
-from metalearn.io.layout import Layout
-from metalearn.io.numbers import Marks, parse_numbers
-from metalearn.io.observations import Observations, arrange, encode_ids
-from metalearn.io.times import frame_times
-from metalearn.io.wording import in_series
-from metalearn.panel import Fill, Panel
+from metalearn.calendars.clock import Axis
+from metalearn.calendars.exact import positions_within
+from metalearn.calendars.grids import times_at
+from metalearn.calendars.inference import groups, place
+from metalearn.core.arrays import Ints
+from metalearn.core.errors import InputError, name_some
+from metalearn.core.limits import MAX_FORECAST_POINTS, MAX_HORIZON, MAX_SEASON_LENGTH
+from metalearn.core.panel import Fill, Panel
+from metalearn.io.observations import Observations, arrange, encode_ids, lay_out
+from metalearn.io.parsing.arrow import from_pandas
+from metalearn.io.parsing.numbers import Marks, parse_numbers
+from metalearn.io.parsing.times import frame_times
+from metalearn.io.parsing.wording import in_series, quoted
+
+# Results as frames of the kind that the caller gave, with the caller's names and types.
+
+Columns = Mapping[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How the caller's frame looked. `polars_types` is None for pandas."""
+
+    id_col: Any = "unique_id"
+    time_col: Any = "ds"
+    target_col: Any = "y"
+    axis: Axis = field(default=Axis(dated=False))
+    id_dtype: Any = None
+    time_dtype: Any = None
+    polars_types: Mapping[str, Any] | None = None
+
+    def step_frame(self, panel: Panel, columns: Columns, cutoff: bool = False) -> Any:
+        """A row for each series and future step, from arrays of series by step."""
+        rows = np.repeat(np.arange(len(panel)), panel.horizons)
+        last = (panel.starts + panel.lengths - 1)[rows]
+        keys = {
+            self.id_col: self._ids(panel).take(rows),
+            self.time_col: self.times(panel, rows, last + positions_within(panel.horizons) + 1),
+        }
+        if cutoff:
+            keys["cutoff"] = self.times(panel, rows, last)
+        wanted = np.arange(panel.max_horizon) < panel.horizons[:, None]
+        steps = {name: np.asarray(v)[:, : panel.max_horizon][wanted] for name, v in columns.items()}
+        return self._frame(keys, steps)
+
+    def series_frame(self, panel: Panel, columns: Columns) -> Any:
+        """A row for each series."""
+        return self._frame({self.id_col: self._ids(panel)}, columns)
+
+    def convert(self, frame: pd.DataFrame) -> Any:
+        """A pandas frame as the caller's kind of frame."""
+        if self.polars_types is None:
+            return frame
+        import polars as pl
+
+        types = dict(self.polars_types)
+        if self.time_col in types:
+            types["cutoff"] = types[self.time_col]
+        return pl.from_pandas(frame).cast({n: t for n, t in types.items() if n in frame.columns})
+
+    def times(self, panel: Panel, rows: Ints, ticks: Ints) -> pd.Index:
+        """The time of tick `ticks[j]` in series `rows[j]`, in the caller's type."""
+        codes, calendars = _calendar_codes(panel)
+        times = np.empty_like(ticks)
+        for code, members in groups(codes[rows]):
+            places, distinct = pd.factorize(ticks[members])
+            times[members] = times_at(calendars[code], distinct)[places]
+        return self._typed(self.axis.to_index(times))
+
+    def _typed(self, times: pd.Index) -> pd.Index:
+        dtype = self.time_dtype
+        if isinstance(dtype, pd.PeriodDtype):
+            return times.to_period(pd.PeriodIndex([], dtype=dtype).freqstr)
+        if self.axis.dated and isinstance(dtype, np.dtype | pd.DatetimeTZDtype):
+            with suppress(pd.errors.OutOfBoundsDatetime):
+                return times.astype(dtype) if dtype.kind == "M" else times
+        return times
+
+    def _ids(self, panel: Panel) -> pd.Index:
+        return pd.Index(panel.ids, dtype=self.id_dtype, tupleize_cols=False)
+
+    def _frame(self, keys: Mapping[Any, Any], columns: Columns) -> Any:
+        for name in keys.keys() & columns.keys():
+            raise InputError(f"The result has a column {name!r} of its own. Rename yours.")
+        return self.convert(pd.DataFrame({**keys, **columns}))
+
+
+def _calendar_codes(panel: Panel) -> tuple[Ints, NDArray[Any]]:
+    """Series share calendar objects, and telling those apart by identity spares hashing each."""
+    addresses = np.fromiter(map(id, panel.calendars), dtype=np.int64, count=len(panel))
+    _, firsts, codes = np.unique(addresses, return_index=True, return_inverse=True)
+    return codes, panel.calendars[firsts]
+
+
+# Checking a horizon or season length, given once or for each series.
+
+PerSeries: TypeAlias = int | Mapping[Any, int] | pd.Series
+
+
+def horizons_of(h: PerSeries | None, ids: NDArray[Any]) -> Ints:
+    if h is None:
+        return np.zeros(len(ids), dtype=np.int64)
+    horizons = _per_series(h, ids, "The horizon h", MAX_HORIZON)
+    if len(ids) * int(horizons.max()) > MAX_FORECAST_POINTS:
+        raise InputError(
+            f"{len(ids):,} series by {horizons.max():,} steps is past the limit of "
+            f"{MAX_FORECAST_POINTS:,} forecasts. Shorten the horizon, or split the series up."
+        )
+    return horizons
+
+
+def season_lengths_of(season_length: PerSeries, ids: NDArray[Any]) -> Ints:
+    return _per_series(season_length, ids, "season_length", MAX_SEASON_LENGTH)
+
+
+def _per_series(given: PerSeries, ids: NDArray[Any], name: str, most: int) -> Ints:
+    if not isinstance(given, Mapping | pd.Series):
+        return np.full(len(ids), _whole(given, name, most), dtype=np.int64)
+    by_id = given.to_dict() if isinstance(given, pd.Series) else given
+    if absent := [key for key in ids if key not in by_id]:
+        raise InputError(f"{name} has no entry for series {name_some(absent)}. Give one for each.")
+    numbers = [by_id[key] for key in ids]
+    for key, number in zip(ids, numbers, strict=True):
+        if type(number) is not int or not 1 <= number <= most:
+            _whole(number, f"{name} of series {quoted(key)}", most)
+    return np.array(numbers, dtype=np.int64)
+
+
+def _whole(number: Any, name: str, most: int) -> int:
+    is_number = isinstance(number, Real) and not isinstance(number, bool)
+    if not is_number or not 1 <= number <= most or number != int(number):
+        raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {number!r}.")
+    return int(number)
+
+
+# From the caller's frame, Series or array to a checked `Panel`.
 
 __all__ = ["Layout", "to_panel"]
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 from zoneinfo import ZoneInfo
 
-from metalearn.errors import InputError, note
-from metalearn.io.calendars import PERIOD_MONTHS, PERIOD_STEPS
-from metalearn.io.wording import option
+from metalearn.calendars.grids import PERIOD_MONTHS, PERIOD_STEPS
+from metalearn.core.errors import InputError, note
+from metalearn.io.parsing.wording import option
 
 Names = str | Sequence[str] | None
 

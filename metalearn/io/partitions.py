@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from metalearn.errors import InputError, name_some
+from metalearn.core.errors import InputError, name_some
 
 
 def whole_series_partitions(source: Path, columns: Sequence[str], least: int) -> list[Any]:

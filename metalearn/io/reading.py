@@ -1,33 +1,35 @@
 """Any supported file, or a built-in set, as a long frame."""
 
 import os
+from collections import Counter
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from metalearn.errors import InputError, logger
-from metalearn.io.across import read_across, time_across
-from metalearn.io.arrow import release_memory
-from metalearn.io.builtin import BUILTIN_NAMES, load_builtin
-from metalearn.io.dataset import Dataset
-from metalearn.io.decoding import check_guessed_names, to_utf8
-from metalearn.io.delimited import read_delimited
-from metalearn.io.down import read_down
-from metalearn.io.entries import Entries
-from metalearn.io.header import find_table
+from metalearn.calendars.clock import MONDAY, Axis, to_utc, to_wall
+from metalearn.calendars.grids import PERIOD_MONTHS, PERIOD_STEPS, Monthly, times_at
+from metalearn.calendars.inference import place
+from metalearn.core.arrays import Ints
+from metalearn.core.errors import InputError, logger, note
+from metalearn.core.isolation import caller_state_kept
+from metalearn.io.builtin import BUILTIN_NAMES, Dataset, load_builtin
+from metalearn.io.formats.delimited import read_delimited
+from metalearn.io.formats.parquet import is_parquet, read_parquet
+from metalearn.io.formats.source import check_guessed_names, read_bytes, to_utf8
+from metalearn.io.formats.tsf import is_tsf, read_tsf
+from metalearn.io.formats.workbook import is_workbook, read_workbook
 from metalearn.io.observations import Observations, arrange, encode_ids
 from metalearn.io.options import Names, Options
-from metalearn.io.parquet import is_parquet, read_parquet
-from metalearn.io.retiming import retime
-from metalearn.io.source import read_bytes
-from metalearn.io.summary import summarise
-from metalearn.io.table import Table
-from metalearn.io.tsf import is_tsf, read_tsf
-from metalearn.io.wording import option
-from metalearn.io.workbook import is_workbook, read_workbook
-from metalearn.isolation import caller_state_kept
+from metalearn.io.parsing.arrow import release_memory
+from metalearn.io.parsing.wording import option
+from metalearn.io.tables.header import find_table
+from metalearn.io.tables.keys import Entries
+from metalearn.io.tables.long import read_down
+from metalearn.io.tables.table import Table
+from metalearn.io.tables.wide import read_across, time_across
 
 _WINDOWS = "read as Windows-1252"
 
@@ -175,3 +177,88 @@ def _without_padding(data: Observations, padded: bool) -> Observations:
         if not data.axis.dated:
             wanted &= known | (count < runs.spread(count[runs.lasts]))
     return data.keep(wanted)
+
+
+# Changing a file's times on request: into a time zone, or to the start of their periods.
+
+
+def retime(entries: Entries, options: Options) -> Entries:
+    for name in ("timezone", "frequency"):
+        if getattr(options, name) and not entries.axis.dated:
+            raise InputError(
+                f"It has no dates. Leave out {option(name)}, or give {option('time_col')}."
+            )
+    if options.timezone:
+        entries = _in_zone(entries, ZoneInfo(options.timezone))
+    return _by_period(entries, options.frequency) if options.frequency else entries
+
+
+def _in_zone(entries: Entries, zone: ZoneInfo) -> Entries:
+    """An hour that the clocks repeat comes twice in the file, in the order of the other rows."""
+    times = entries.times
+    if entries.axis.zone is None:
+        forward = np.sign(np.diff(times)).sum() >= 0
+        rows = pd.DataFrame({"series": entries.codes, "time": times})
+        again = rows.duplicated(keep="first" if forward else "last").to_numpy()
+        times = to_utc(times, zone, first_pass=~again)
+    return entries._replace(times=times, axis=Axis(True, zone))
+
+
+def _by_period(entries: Entries, frequency: str) -> Entries:
+    zone = entries.axis.zone
+    wall = to_wall(entries.times, zone)
+    starts = _period_starts(wall, frequency)
+    _note_partial_period(entries, wall, frequency)
+    times = entries.times - (wall - starts) if frequency == "hourly" else to_utc(starts, zone)
+    return entries._replace(times=times, season_length=None)  # The new dates tell the season.
+
+
+def _period_starts(wall: Ints, frequency: str) -> Ints:
+    if frequency in PERIOD_MONTHS:
+        grid = Monthly(PERIOD_MONTHS[frequency])
+        return times_at(grid, grid.ticks(wall))
+    return wall - (wall - MONDAY) % PERIOD_STEPS[frequency]
+
+
+def _note_partial_period(entries: Entries, wall: Ints, frequency: str) -> None:
+    """A month that is half over would look like a slump."""
+    distinct = np.unique(wall)
+    if len(distinct) < 3:
+        return
+    following = distinct[-1] + np.quantile(np.diff(distinct), 0.9, method="higher")
+    last, after = _period_starts(np.array([distinct[-1], following]), frequency)
+    if last == after and len(np.unique(_period_starts(distinct, frequency))) < len(distinct):
+        note(
+            f"The rows end on {entries.axis.show(entries.times.max())}, so the last {frequency} "
+            "period may be incomplete. If it is, remove its rows."
+        )
+
+
+# One line that says what a file was understood to hold.
+
+
+def summarise(data: Observations, season_length: int | None, horizon: int | None) -> str:
+    """The series, their frequency, span and season."""
+    times = data.runs.times[~np.isnan(data.values)]
+    span = f"{data.axis.show(times.min())} to {data.axis.show(times.max())}"
+    if data.axis.dated:
+        frequencies, seasons = _rhythms(data)
+    else:
+        frequencies, seasons, span = "undated", "1", f"positions {span}"
+    parts = [f"{len(data.ids):,} series", frequencies, span, f"season {season_length or seasons}"]
+    return ", ".join(parts + ([f"horizon {horizon}"] if horizon else []))
+
+
+def _rhythms(data: Observations) -> tuple[str, str]:
+    placement = place(data.runs, data.axis)
+    counts: Counter[tuple[str, int]] = Counter()
+    for grid, count in zip(
+        placement.grids, np.bincount(placement.codes[~placement.irregular]).tolist(), strict=False
+    ):
+        counts[grid.name, grid.season_length] += count
+    counts["irregular", 1] = int(placement.irregular.sum())
+    common = (+counts).most_common(4)
+    if len(common) == 1:
+        return common[0][0][0], str(common[0][0][1])
+    frequencies = " and ".join(f"{count:,} {name}" for (name, _), count in common)
+    return frequencies, "/".join(str(season) for (_, season), _ in common)

@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metalearn.networks.encoding import Encoded
-from metalearn.networks.layout import Layout, Reals, interpolation
+from metalearn.networks.encoding import Architecture, Encoded, Reals, interpolation
 
 OUTPUT_SCALE = 0.25
 LOG_WIDTHS, LOG_RISK = (-8.0, 6.0), (-3.0, 3.0)
@@ -29,7 +28,7 @@ class Layer(NamedTuple):
         return x @ self.weights + self.biases[:, None]
 
 
-def output_size(code: Encoded, layout: Layout) -> int:
+def output_size(code: Encoded, layout: Architecture) -> int:
     gates = code.levels.shape[1] + code.slopes.shape[1] + code.curves.shape[1] + 4
     return layout.horizon + gates * len(interpolation(layout.horizon)) + code.risks.shape[1]
 
@@ -42,8 +41,8 @@ def perceive(layers: Sequence[Layer], inputs: Reals) -> Reals:
     return layers[-1](x)
 
 
-def decode(outputs: Reals, code: Encoded, layout: Layout) -> tuple[Reals, Reals]:
-    """The seeds' mean forecast (rows by steps) and reach (rows by 4 by steps), over the scale."""
+def decode(outputs: Reals, code: Encoded, layout: Architecture) -> tuple[Reals, Reals]:
+    """The seeds' mean forecast (rows by steps) and distances (rows by 4 by steps), in scales."""
     spread, steps = interpolation(layout.horizon), code.gain.shape[1]
     outputs = outputs.astype(np.float64) * OUTPUT_SCALE
     free = outputs[:, :, : layout.horizon].mean(0)

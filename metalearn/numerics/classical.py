@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metalearn.arrays import Floats
+from metalearn.core.arrays import Floats
 from metalearn.numerics.autocorrelation import acf
 
 _Z_90 = 1.6448536269514722

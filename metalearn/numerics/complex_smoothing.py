@@ -6,7 +6,7 @@ and a potential c for each step of its lag, so its state is `state[part, positio
 
 import numpy as np
 
-from metalearn.arrays import Floats, Ints
+from metalearn.core.arrays import Floats, Ints
 from metalearn.numerics.jit import kernel
 from metalearn.numerics.least_squares import advance, begin, deviance
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from metalearn.arrays import Floats
+from metalearn.core.arrays import Floats
 from metalearn.numerics.jit import kernel
 from metalearn.numerics.least_squares import advance, begin
 

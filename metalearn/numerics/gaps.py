@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from metalearn.arrays import Bools, Floats
-from metalearn.panel import Series
+from metalearn.core.arrays import Bools, Floats
+from metalearn.core.panel import Series
 
 _PASSES = 5
 

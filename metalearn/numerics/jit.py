@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-from metalearn.errors import logger
+from metalearn.core.errors import logger
 from metalearn.numerics.kernel_cache import cache_root, keep_on_disk
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])

@@ -10,7 +10,7 @@ import numba
 import platformdirs
 from numba.core.runtime import rtsys
 
-from metalearn.fingerprint import source_fingerprint
+from metalearn.core.fingerprint import source_fingerprint
 
 
 def keep_on_disk(dispatcher: Any) -> None:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metalearn.arrays import Floats
+from metalearn.core.arrays import Floats
 from metalearn.numerics.jit import kernel
 from metalearn.numerics.linalg import dot, solve_positive
 

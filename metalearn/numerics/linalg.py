@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from metalearn.arrays import Floats
+from metalearn.core.arrays import Floats
 from metalearn.numerics.jit import kernel
 
 # A column with less than this share of its squared length outside the earlier columns is dropped.

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from metalearn.arrays import Floats, Ints, Singles
+from metalearn.core.arrays import Floats, Ints, Singles
 from metalearn.numerics.jit import kernel, summing_kernel
 from metalearn.numerics.linalg import dot
 

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from metalearn.arrays import Floats, Ints
+from metalearn.core.arrays import Floats, Ints
 from metalearn.numerics.jit import kernel
 from metalearn.numerics.least_squares import advance, begin, deviance
 

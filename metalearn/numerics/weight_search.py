@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from metalearn.arrays import Floats
+from metalearn.core.arrays import Floats
 from metalearn.numerics.jit import kernel
 
 # Columns of the table of points. The members' forecasts follow.

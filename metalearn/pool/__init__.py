@@ -1,1 +1,1 @@
-"""The forecasting methods, one to a file; `table` lists them."""
+"""The members that systems combine: their contract, their table, and the methods."""

@@ -12,7 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from metalearn.errors import InputError
+from metalearn.core.errors import InputError
 from metalearn.pool.task import Forecast, Task
 
 _LEVEL = 80

@@ -3,16 +3,16 @@
 import importlib
 import json
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from types import ModuleType
+from importlib.util import find_spec
 from typing import Any, Protocol, runtime_checkable
 
-from metalearn.errors import InputError
-from metalearn.fingerprint import source_fingerprint
+from metalearn.core.errors import InputError
+from metalearn.core.fingerprint import source_fingerprint
 from metalearn.pool.foreign import Foreign
-from metalearn.pool.table import METHODS, POOLS, SCALED
+from metalearn.pool.table import FAMILIES, METHODS, POOLS, SCALED
 from metalearn.pool.task import Forecast, Task
 
 # The one name that is not in the table, as it stands for weights and not for code alone.
@@ -60,7 +60,7 @@ class Method:
 
     @property
     def key(self) -> str:
-        code = source_fingerprint(f"metalearn.pool.{self.method}")
+        code = source_fingerprint(_home(self.method)[0])
         return json.dumps([self.method, dict(self.settings), code], sort_keys=True)
 
     @property
@@ -68,16 +68,26 @@ class Method:
         return METHODS[self.method] == SCALED
 
     def forecast(self, task: Task) -> Forecast:
-        return _module(self.method).forecast(task, **self.settings)
+        return _function(self.method)(task, **self.settings)
 
     def record(self) -> dict[str, Any]:
         return {"name": self.name, "method": self.method, "settings": dict(self.settings)}
 
 
 @cache
-def _module(method: str) -> ModuleType:
+def _home(method: str) -> tuple[str, str]:
+    """The names of its module and of its function. The module may also lie in `pool` itself."""
+    for family, methods in FAMILIES.items():
+        if method in methods:
+            return f"metalearn.pool.methods.{family}", method
+    usual = f"metalearn.pool.methods.{method}"
+    return usual if find_spec(usual) else f"metalearn.pool.{method}", "forecast"
+
+
+def _function(method: str) -> Callable[..., Forecast]:
     """Imported on first use, as most methods bring numba with them."""
-    return importlib.import_module(f"metalearn.pool.{method}")
+    module, function = _home(method)
+    return getattr(importlib.import_module(module), function)
 
 
 def resolve_pool(pool: Any) -> tuple[Member, ...]:
@@ -101,6 +111,8 @@ def resolve_pool(pool: Any) -> tuple[Member, ...]:
 def _member(item: Any) -> Member:
     if isinstance(item, str):
         if item == NETWORK:
-            return _module(NETWORK).shipped_network()
+            from metalearn.pool.methods.network import shipped_network
+
+            return shipped_network()
         return Method(item)
     return item if isinstance(item, Member) and not isinstance(item, type) else Foreign(item)

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from metalearn.arrays import Floats
-from metalearn.checks import checked_count
-from metalearn.fingerprint import source_fingerprint
+from metalearn.core.arrays import Floats
+from metalearn.core.errors import checked_count
+from metalearn.core.fingerprint import source_fingerprint
 from metalearn.numerics.classical import classical_seasons
 from metalearn.pool.members import resolve_pool
 from metalearn.pool.task import Forecast, NotApplicable, Task

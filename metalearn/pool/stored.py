@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from metalearn.archive import Archive, require
+from metalearn.core.archive import Archive, require
 from metalearn.pool.foreign import Foreign
 from metalearn.pool.members import Member, Method, resolve_pool
+from metalearn.pool.methods.network import PooledNetworks, network_from
 from metalearn.pool.modifiers import Deseasonalised, Modifier, Trimmed, WithSeason
-from metalearn.pool.network import Network, network_from
 
 _MODIFIERS: dict[str, Any] = {kind.__name__: kind for kind in (Deseasonalised, Trimmed, WithSeason)}
 
@@ -17,7 +17,7 @@ def store_pool(members: Sequence[Member], archive: Archive) -> None:
 
 
 def _store(member: Member, archive: Archive) -> dict[str, Any]:
-    if isinstance(member, Network):
+    if isinstance(member, PooledNetworks):
         archive.put("network", member.bank.to_arrays())
     if isinstance(member, Modifier):
         inner, kind = _store(member.member, archive), type(member).__name__

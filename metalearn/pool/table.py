@@ -1,4 +1,7 @@
-"""The table of methods. Each is the function `forecast` in this package's module of that name."""
+"""The table of methods. Each is the function `forecast` in the module of its name in `methods`.
+
+One that belongs to a family is the function of its own name, in the family's module.
+"""
 
 # What a method is given: the history scaled to at most 1 and rounded, so that a change of units
 # cannot tip a choice of model; or the history as it is, for methods that fit nothing.
@@ -27,6 +30,14 @@ METHODS = {
     "intermittent": SCALED,
     "sparse_ar": SCALED,
     "decomposition_experts": SCALED,
+}
+
+FAMILIES = {
+    "naive": ("naive", "snaive", "naive2", "rw_drift"),
+    "ets": ("ets", "ses", "damped"),
+    "theta": ("theta", "dotm", "otm"),
+    "arima": ("arima", "arima_stepwise", "arima_fourier"),
+    "autoregression": ("stlm_ar", "sparse_ar"),
 }
 
 POOLS = {

@@ -1,23 +1,24 @@
 """One series: its history, forecast, intervals and members."""
 
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import dates
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from metalearn.checks import checked_count
-from metalearn.errors import MetalearnWarning
-from metalearn.explanation.glossary import method_label, series_label
-from metalearn.explanation.lookup import position_of
-from metalearn.explanation.words import leaders, percent
+from metalearn.core.atomic import atomic_path
+from metalearn.core.errors import InputError, MetalearnWarning, checked_count, note, position_of
+from metalearn.core.isolation import caller_state_kept
 from metalearn.io.frames import to_panel
-from metalearn.isolation import caller_state_kept
 from metalearn.report import style
-from metalearn.report.frames import as_pandas, column, rows_of
+from metalearn.report.findings import as_pandas, column, rows_of
+from metalearn.systems.fforma.glossary import method_label, series_label
+from metalearn.systems.fforma.words import leaders, percent
 
 Entries = list[tuple[Any, str]]
 
@@ -130,3 +131,35 @@ def _finish(ax: Axes, title: str, entries: Entries, dated: bool) -> None:
     ax.margins(x=0.01)
     style.label(ax, title)
     style.legend(ax, entries, loc="upper left", bbox_to_anchor=(0, -0.08), ncols=4)
+
+
+# A picture file of a few series and their forecasts.
+
+_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
+_MOST_SERIES = 6
+
+
+def picture_format(path: str) -> str:
+    ending = Path(path).suffix.lower().removeprefix(".")
+    if ending not in _FORMATS:
+        raise InputError(f"Cannot draw {path!r}. End the name in .png, .svg, .pdf or .jpg.")
+    return ending
+
+
+def write_picture(df: pd.DataFrame, forecasts: pd.DataFrame, path: str, fill: str) -> None:
+    """Draw the series with the largest forecasts."""
+    sizes = forecasts.iloc[:, 2].abs().groupby(forecasts["unique_id"], observed=True).mean()
+    shown = sizes.nlargest(_MOST_SERIES).index
+    if len(shown) < len(sizes):
+        note(f"The plot shows the {len(shown)} largest of {len(sizes):,} series.")
+    columns = 1 if len(shown) < 4 else 2
+    rows = -(-len(shown) // columns)
+    figure = Figure((9 if columns == 1 else 14, 0.6 + 3 * rows))
+    figure.set_layout_engine("constrained", hspace=0.06, wspace=0.04, h_pad=0.1, w_pad=0.1)
+    for number, series in enumerate(shown, 1):
+        ax = figure.add_subplot(rows, columns, number)
+        plot_forecast(df[df["unique_id"] == series], forecasts, series=series, ax=ax, fill=fill)
+        if number != (rows - 1) * columns + 1 and (legend := ax.get_legend()):
+            legend.remove()
+    with atomic_path(Path(path).expanduser()) as draft:
+        figure.savefig(draft, format=picture_format(path), dpi=130)

@@ -15,19 +15,18 @@ from typing import Any
 
 import numpy as np
 
-from metalearn.atomic import atomic_path
+from metalearn.core.atomic import atomic_path
+from metalearn.core.isolation import caller_state_kept
+from metalearn.core.version import __version__
 from metalearn.estimators.arguments import Level
+from metalearn.estimators.explanation import Explanation
 from metalearn.estimators.fforma import FFORMA
-from metalearn.explanation.description import sections
-from metalearn.explanation.glossary import method_label
-from metalearn.explanation.result import Explanation
 from metalearn.io.writing import check_output
-from metalearn.isolation import caller_state_kept
-from metalearn.report import page_summary
+from metalearn.report import page_contents
 from metalearn.report.findings import LEVELS, Findings
-from metalearn.report.page_details import BUNDLE, packed_details
-from metalearn.report.page_rows import largest_first, table_rows
-from metalearn.version import __version__
+from metalearn.report.page_contents import BUNDLE, largest_first, packed_details, table_rows
+from metalearn.systems.fforma.glossary import method_label
+from metalearn.systems.fforma.words import sections
 
 # The rest of 10 MB is for the importances, the script and the styles.
 _SERIES_BYTES = 9_600_000
@@ -74,7 +73,7 @@ def _content(findings: Findings) -> dict[str, Any]:
     content = {
         "methods": list(map(method_label, findings.model.design.names)),
         "model": sections(findings.model),
-        **page_summary.importances(findings),
+        **page_contents.importances(findings),
     }
     if findings.explanation is None:
         omission = "No series were given, so there are no forecasts, and importances by gain alone."
@@ -89,11 +88,11 @@ def _series(explanation: Explanation, permuted: bool) -> dict[str, Any]:
     sizes = np.cumsum([len(_embedded(row)) + 1 for row in rows])
     listed = max(int(np.searchsorted(sizes, _TABLE_BYTES)), 1)
     details = packed_details(explanation, order[:listed], _SERIES_BYTES - int(sizes[listed - 1]))
-    return page_summary.summary(evidence) | {
+    return page_contents.summary(evidence) | {
         "rows": rows[:listed],
         "bundleSize": BUNDLE,
         "bundles": details.bundles,
-        "omissions": page_summary.omissions(evidence, listed, details, permuted),
+        "omissions": page_contents.omissions(evidence, listed, details, permuted),
     }
 
 

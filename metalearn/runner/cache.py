@@ -8,9 +8,9 @@ import zlib
 from contextlib import suppress
 from pathlib import Path
 
-from metalearn.atomic import atomic_path
-from metalearn.errors import InputError
-from metalearn.panel import Series
+from metalearn.core.atomic import atomic_path
+from metalearn.core.errors import InputError
+from metalearn.core.panel import Series
 from metalearn.runner.work import Entries
 
 # An entry's key, its size, and a checksum of the series' name, the key and the entry.

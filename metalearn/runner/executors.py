@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from metalearn.panel import Series
+from metalearn.core.panel import Series
 from metalearn.pool.foreign import Foreign
 from metalearn.runner.work import Entries, Request, Work, compute
 

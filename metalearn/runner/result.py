@@ -1,16 +1,18 @@
 """What the runner gives back, as arrays of series by member by step."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from metalearn.arrays import Bools, Floats, Objects
+from metalearn.core.arrays import Bools, Floats, Objects
+from metalearn.core.distribution import Distribution
+from metalearn.core.errors import MethodError, name_some, note
+from metalearn.core.panel import Panel
 from metalearn.features.names import FEATURE_NAMES
-from metalearn.panel import Panel
-from metalearn.runner.entries import decode
-from metalearn.runner.work import Entries, Work
+from metalearn.runner.work import Entries, Work, decode
 
 
 class Failure(NamedTuple):
@@ -34,7 +36,7 @@ class PoolResult:
     usable: Bools  # Series by member. False where the member should get no weight.
     models: Objects  # Series by member: what each chose.
     fitted: Objects  # Series by member, under `keep_fitted`: the last one-step forecasts.
-    reach: dict[int, Floats]  # Series by 4 by step, for each member that gives one; else NaN.
+    distributions: dict[int, Distribution]  # Of each member that gives one; NaN where it did not.
     failures: list[Failure]
     seconds: Floats  # CPU time of each member and then of the features, when first computed.
 
@@ -67,8 +69,8 @@ class PoolResult:
                 result.seconds[column] += seconds
                 if work.keep_fitted:
                     result.fitted[row, column] = forecast.fitted
-                if forecast.reach is not None:
-                    result._reach_of(column)[row, :, :h] = forecast.reach
+                if forecast.distribution:
+                    result._place_distribution(column, forecast.distribution, row)
                 if failure:
                     result.failures.append(Failure(row, member.name, failure))
             if work.engine:
@@ -83,12 +85,66 @@ class PoolResult:
         self.mean[rows, :, :steps], self.sd[rows, :, :steps] = part.mean, part.sd
         self.features[rows], self.usable[rows] = part.features, part.usable
         self.models[rows], self.fitted[rows] = part.models, part.fitted
-        for column, reach in part.reach.items():
-            self._reach_of(column)[rows, :, :steps] = reach
+        for column, distribution in part.distributions.items():
+            self._place_distribution(column, distribution, rows)
         self.failures += [each._replace(row=each.row + rows.start) for each in part.failures]
         self.seconds += part.seconds
 
-    def _reach_of(self, column: int) -> Floats:
-        if column not in self.reach:
-            self.reach[column] = np.full((len(self.mean), 4, self.mean.shape[2]), np.nan)
-        return self.reach[column]
+    def distribution(self, column: int, grid: Floats) -> Distribution:
+        """One member's own forecast: its quantiles where it gives any, and else normal ones."""
+        mean, sd, own = self.mean[:, column], self.sd[:, column], self.distributions.get(column)
+        if own is None:
+            return Distribution.normal(mean, sd, grid)
+        normal = Distribution.normal(mean, sd, own.grid).quantiles
+        quantiles = np.where(np.isnan(own.quantiles), normal, own.quantiles)
+        return Distribution(mean, own.grid, quantiles).at(grid)
+
+    def _place_distribution(self, column: int, part: Distribution, rows: slice | int) -> None:
+        if column not in self.distributions:
+            count, _, steps = self.mean.shape
+            self.distributions[column] = Distribution.empty(count, steps, part.grid)
+        self.distributions[column].place(part, rows)
+
+
+# Counting the failures of a run, to report them once, by cause.
+
+_CAUSES_SHOWN = 12
+
+
+class FailureLog:
+    def __init__(self, *, strict: bool) -> None:
+        self._strict = strict
+        self._seen: dict[tuple[str, str], tuple[int, str]] = {}
+
+    def add(self, failures: Iterable[Failure], ids: NDArray[Any]) -> None:
+        for row, member, cause in failures:
+            if self._strict:
+                raise MethodError(f"{member} failed on series {str(ids[row])!r}: {cause}.")
+            count, first = self._seen.get((member, cause), (0, str(ids[row])))
+            self._seen[member, cause] = count + 1, first
+
+    def report(self) -> None:
+        ranked = sorted(self._seen.items(), key=lambda item: -item[1][0])
+        lines = [
+            f"{member} on {count:,} series, first {first!r}: {cause}"
+            for (member, cause), (count, first) in ranked[:_CAUSES_SHOWN]
+        ]
+        if rest := ranked[_CAUSES_SHOWN:]:
+            lines.append(f"and {sum(count for _, (count, _) in rest):,} more, of other causes")
+        if lines:
+            note("\n  ".join(["Seasonal naive replaced a method that failed:", *lines]))
+
+
+def note_inapplicable(panel: Panel, work: Work, usable: Bools) -> None:
+    """For callers that show a member's forecast, where a combination would give it no weight."""
+    for member, rows in zip(work.members, inapplicable(work, usable).T, strict=True):
+        if rows.any():
+            note(
+                f"{member.name} does not apply to {rows.sum():,} series, and seasonal naive "
+                f"stands in: {name_some(panel.ids[rows])}."
+            )
+
+
+def inapplicable(work: Work, usable: Bools) -> Bools:
+    # A fitted method is otherwise always usable, as it follows an exact pattern.
+    return ~usable & np.array([member.scaled for member in work.members])

@@ -1,6 +1,7 @@
 """The one expensive step: these series, these methods -> features, forecasts and failures."""
 
 import hashlib
+import struct
 import time
 import warnings
 from collections.abc import Sequence
@@ -10,14 +11,14 @@ from functools import cache, cached_property
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from metalearn.fingerprint import source_fingerprint
-from metalearn.isolation import caller_state_kept
+from metalearn.core.distribution import Distribution
+from metalearn.core.fingerprint import source_fingerprint
+from metalearn.core.isolation import caller_state_kept
+from metalearn.core.panel import Series
 from metalearn.numerics.gaps import filled
-from metalearn.panel import Series
-from metalearn.pool.history import History
 from metalearn.pool.members import Member
-from metalearn.pool.task import Task
-from metalearn.runner.entries import encode
+from metalearn.pool.task import Forecast, Task
+from metalearn.runner.safeguards import History, Outcome
 
 Entries = dict[bytes, bytes]
 # A series, and the keys of the entries that it still lacks.
@@ -81,6 +82,30 @@ def _thread_pools() -> ThreadpoolController:
 @cache
 def _preparation_version() -> str:
     """Of the code between a series and a member. The table is left out: it grows harmlessly."""
-    modules = ("numerics.gaps", "numerics.stl", "runner.entries")
-    skipped = ("metalearn.pool.members",)
-    return "".join(source_fingerprint(f"metalearn.{module}", skipped) for module in modules)
+    return source_fingerprint(__name__, ("metalearn.pool.members", "metalearn.features.compute"))
+
+
+# One member's outcome on one series as bytes: what workers send back, and what the cache keeps.
+
+# Seconds, usable, and the sizes of the quantiles' grid, the model's name and the failure.
+_HEAD = struct.Struct("<d?3xIII")
+
+
+def encode(outcome: Outcome, seconds: float) -> bytes:
+    mean, sd, model, fitted, own = outcome.forecast
+    name, failure = model.encode(), outcome.failure.encode(errors="replace")
+    head = _HEAD.pack(seconds, outcome.usable, own.grid.size if own else 0, len(name), len(failure))
+    arrays = mean, sd, own and own.grid, own and own.quantiles, fitted
+    numbers = [np.asarray(array, "<f8").tobytes() for array in arrays if array is not None]
+    return b"".join((head, name, failure, *numbers))
+
+
+def decode(entry: bytes, h: int) -> tuple[Outcome, float]:
+    seconds, usable, size, name_size, failure_size = _HEAD.unpack_from(entry)
+    middle = _HEAD.size + name_size
+    model, failure = entry[_HEAD.size : middle], entry[middle : middle + failure_size]
+    numbers = np.frombuffer(entry, "<f8", offset=middle + failure_size)
+    mean, sd, rest, end = numbers[:h], numbers[h : 2 * h], numbers[2 * h :], size * (h + 1)
+    own = Distribution(mean, rest[:size], rest[size:end].reshape(size, h)) if size else None
+    forecast = Forecast(mean, sd, model.decode(), rest[end:], own)
+    return Outcome(forecast, usable, failure.decode()), seconds

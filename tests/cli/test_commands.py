@@ -172,5 +172,5 @@ def test_scoring_leaves_the_slow_imports_alone(tmp_path):
             [sys.executable, "-c", code, *arguments], capture_output=True, text=True, check=True
         )
     slow = {"xgboost", "sklearn", "statsforecast", "matplotlib", "numba.np.arraymath"}
-    assert "metalearn.pool.arima" in done.stdout.split()
+    assert "metalearn.pool.methods.arima" in done.stdout.split()
     assert not slow & set(done.stdout.split())

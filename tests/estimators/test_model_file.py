@@ -9,7 +9,7 @@ import pytest
 from statsforecast.models import MSTL, AutoETS, WindowAverage
 
 import metalearn as ml
-from metalearn.archive import FORMAT_VERSION
+from metalearn.core.archive import FORMAT_VERSION
 from metalearn.pool.modifiers import Deseasonalised, Trimmed
 from tests.support.members import Fixed
 from tests.support.series import noisy_frame

@@ -10,7 +10,7 @@ import pytest
 from sklearn.base import clone
 
 import metalearn as ml
-from metalearn.pool import ets
+from metalearn.pool.methods import ets
 from metalearn.pool.modifiers import Trimmed
 from metalearn.pool.task import Forecast
 from tests.support.members import Fixed
@@ -86,7 +86,7 @@ def test_the_floor_can_be_switched_off(system):
 
 @every_system
 def test_an_exploding_member_is_replaced_and_reported_once(system, monkeypatch):
-    monkeypatch.setattr(ets, "forecast", lambda task: Forecast(np.full(task.horizon, 1e12)))
+    monkeypatch.setattr(ets, "ets", lambda task: Forecast(np.full(task.horizon, 1e12)))
     frame = noisy_frame(4, n=48)
     seasons = dict(zip(frame["unique_id"].unique(), [1, 4, 12, 12], strict=True))
     model = system(h=3, season_length=seasons, n_jobs=1)

@@ -5,9 +5,9 @@ import pytest
 from scipy.stats import ttest_rel
 
 import metalearn as ml
-from metalearn.combiners.prediction import Prediction
+from metalearn.core.distribution import Distribution, interval_grid
 from metalearn.estimators.base import Forecaster
-from metalearn.evaluation.significance import holm, p_values, paired_test
+from metalearn.evaluation.leaderboard import holm, p_values, paired_test
 from tests.support.members import Broken, Fixed, Logged
 from tests.support.series import AWKWARD, long_frame, noisy_frame, noisy_series
 
@@ -79,12 +79,14 @@ def test_changing_the_data_after_an_origin_moves_nothing_before_it(method):
 class Latest(Forecaster):
     """Forecasts the greatest value that it has learned from."""
 
-    def _fit(self, panel, runner):
+    trains = True
+
+    def fit_panel(self, panel, runner):
         self.latest_ = panel.values.max()
 
-    def _forecast(self, panel, runner, levels):
+    def forecast_panel(self, panel, runner, levels):
         point = np.full((len(panel), panel.max_horizon), self.latest_)
-        return Prediction.normal(point, 0 * point, levels)
+        return Distribution.normal(point, 0 * point, interval_grid(levels))
 
 
 def test_a_learner_sees_no_date_after_the_origin_however_many_origins_there_are():

@@ -5,23 +5,19 @@ from scipy.optimize import nnls
 from scipy.signal import lfilter
 from statsmodels.tsa.arima.model import ARIMA
 
-from metalearn.experts.arma import armas
-from metalearn.experts.autoregression import autoregressions
+from metalearn.experts.autoregression import armas, autoregressions, genetic
 from metalearn.experts.committee import Committee
 from metalearn.experts.decomposition import Components, classical, multiscale
-from metalearn.experts.genetic import genetic
 from metalearn.experts.networks import network
-from metalearn.experts.plan import Plan
-from metalearn.experts.recursion import integrate
-from metalearn.experts.roster import uniform_draws
+from metalearn.experts.roster import TOOLS, uniform_draws
+from metalearn.experts.schedule import Schedule, integrate
 from metalearn.experts.smoothing import BROWN, smoothed
-from metalearn.experts.tools import TOOLS
 
 DRAWS = uniform_draws(0)[0]
 
 
 def plan_of(origins, horizon):
-    return Plan.of(np.array(origins), np.full(len(origins), horizon), 12)
+    return Schedule.of(np.array(origins), np.full(len(origins), horizon), 12)
 
 
 def process(ar, ma=(), n=300):

@@ -7,11 +7,11 @@ import pytest
 from sklearn.base import clone
 
 from metalearn import InputError, MetalearnWarning, MethodError
-from metalearn.estimators.experts import DecompositionExperts
+from metalearn.estimators.systems import DecompositionExperts
 from metalearn.experts.choosing import COMBINERS
-from metalearn.experts.tools import TOOLS
-from metalearn.experts.uncertainty import error_curve
-from metalearn.pool import decomposition_experts
+from metalearn.experts.committee import error_curve
+from metalearn.experts.roster import TOOLS
+from metalearn.pool.methods import decomposition_experts
 from metalearn.pool.task import Task
 
 NAME = "DecompositionExperts"

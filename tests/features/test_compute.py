@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from metalearn.errors import InputError
+from metalearn.core.errors import InputError
+from metalearn.core.limits import MAX_SERIES_LENGTH
 from metalearn.features.compute import MAX_POINTS, compute_features
 from metalearn.features.names import FEATURE_NAMES
-from metalearn.limits import MAX_SERIES_LENGTH
 
 pytestmark = pytest.mark.filterwarnings("error")
 

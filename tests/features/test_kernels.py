@@ -10,15 +10,12 @@ from scipy.optimize import minimize, minimize_scalar
 from scipy.signal import lfilter
 from statsmodels.tsa.stattools import pacf_burg
 
-from metalearn.features.entropy import _burg_partials, _spectral_entropy
-from metalearn.features.garch import garch_residuals
-from metalearn.features.heterogeneity import _arch_r2
-from metalearn.features.holt_winters import _stable, squared_errors
-from metalearn.features.long_memory import long_memory_features
+from metalearn.features.decomposition import _running_line
+from metalearn.features.heterogeneity import _arch_r2, garch_residuals
 from metalearn.features.scaling import standardised
 from metalearn.features.shape import shape_features
-from metalearn.features.smoothing import smoothing_features
-from metalearn.features.super_smoother import _running_line
+from metalearn.features.smoothing import _stable, smoothing_features, squared_errors
+from metalearn.features.spectrum import _burg_partials, _spectral_entropy, long_memory_features
 
 
 def series(n, persistence=0.6):

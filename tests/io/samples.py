@@ -7,7 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 
-from metalearn.errors import MetalearnWarning
+from metalearn.core.errors import MetalearnWarning
 
 MONTHS = pd.date_range("2022-11-01", periods=16, freq="MS")
 SALES = {

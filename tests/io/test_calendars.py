@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from metalearn.errors import InputError
+from metalearn.core.errors import InputError
 from metalearn.io.frames import to_panel
 from tests.io.samples import long_frame, notes, stamp
 

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from metalearn.errors import InputError
+from metalearn.core.errors import InputError
 from metalearn.io.frames import to_panel
 from metalearn.io.reading import read_series
 from tests.io.samples import long_rows, panel, save_workbook, stamp

@@ -5,7 +5,7 @@ import sys
 import typer
 from typer.testing import CliRunner
 
-from metalearn.cli.reading import with_reading_options
+from metalearn.cli.options import with_reading_options
 from metalearn.io.reading import read_series
 
 
@@ -38,5 +38,5 @@ def test_every_option_of_read_series_has_a_flag():
 
 
 def test_the_flags_import_nothing_heavy():
-    code = "import sys, metalearn.cli.reading; print(*{'numpy', 'pandas'} & set(sys.modules))"
+    code = "import sys, metalearn.cli.options; print(*{'numpy', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code]).strip() == b""

@@ -9,8 +9,8 @@ import zipfile
 import pandas as pd
 import pytest
 
-from metalearn.errors import InputError
-from metalearn.io import parquet, source
+from metalearn.core.errors import InputError
+from metalearn.io.formats import parquet, source
 from metalearn.io.reading import load_dataset, read_series
 from tests.io.samples import MONTHS, NORTH, SOUTH, csv_text, long_rows, notes, panel
 

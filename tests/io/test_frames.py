@@ -3,7 +3,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from metalearn.errors import InputError
+from metalearn.core.errors import InputError
 from metalearn.io.frames import to_panel
 from tests.io.samples import MONTHS, long_frame, notes
 

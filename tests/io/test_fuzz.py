@@ -7,12 +7,12 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-from metalearn.errors import InputError
-from metalearn.io.arrow import text_array
+from metalearn.core.errors import InputError
 from metalearn.io.frames import to_panel
-from metalearn.io.numbers import Marks, parse_numbers
+from metalearn.io.parsing.arrow import text_array
+from metalearn.io.parsing.numbers import Marks, parse_numbers
+from metalearn.io.parsing.times import Hints, parse_times
 from metalearn.io.reading import read_series
-from metalearn.io.times import Hints, parse_times
 from tests.io.samples import csv_text, notes
 from tests.io.test_formats import TSF
 from tests.io.test_shapes import OTHER_NAMES, SAME_SALES

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from metalearn.errors import InputError
-from metalearn.io.arrow import text_array
-from metalearn.io.numbers import Marks, parse_numbers
+from metalearn.core.errors import InputError
+from metalearn.io.parsing.arrow import text_array
+from metalearn.io.parsing.numbers import Marks, parse_numbers
 from tests.io.samples import csv_text, long_rows, notes, panel
 
 COMMAS, SEMICOLONS, TABS = Marks(None, ".", ","), Marks(None, ",", ";"), Marks(None, ".", "\t")

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from metalearn.errors import InputError
+from metalearn.core.errors import InputError
 from metalearn.io.builtin import BUILTIN_NAMES, load_builtin
 from metalearn.io.frames import to_panel
 from metalearn.io.reading import load_dataset

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from metalearn.errors import InputError
+from metalearn.core.errors import InputError
 from metalearn.io.reading import load_dataset
 from tests.io.opendocument import save_ods
 from tests.io.samples import MONTHS, NORTH, SALES, SOUTH, long_rows, panel, save_workbook

@@ -5,8 +5,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from metalearn.errors import InputError
-from metalearn.io import sheet_writer
+from metalearn.core.errors import InputError
+from metalearn.io import writing
 from metalearn.io.reading import read_series
 from metalearn.io.writing import check_output, write_frame
 from tests.io.samples import MONTHS, contents, long_frame
@@ -61,7 +61,7 @@ def test_text_in_a_workbook_is_text(tmp_path):
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(sheet_writer, "_MOST_ROWS", 10)
+    monkeypatch.setattr(writing, "_MOST_ROWS", 10)
     (tmp_path / "a.xlsx").write_text("old")
     with pytest.raises(InputError, match="do not fit"):
         write_frame(FRAME, tmp_path / "a.xlsx")

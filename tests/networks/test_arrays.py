@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 import pytest
 
-from metalearn.errors import InputError
+from metalearn.core.errors import InputError
 from metalearn.networks.bank import NetworkBank
 from tests.support.networks import small_bank, wavy
 

@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 
-from metalearn.errors import InputError
+from metalearn.core.errors import InputError
 from tests.support.networks import jumble, small_bank, wavy
 
 BANK = small_bank()
@@ -31,24 +31,28 @@ AWKWARD = {
 @pytest.mark.parametrize("m", SEASONS)
 @pytest.mark.parametrize("name", AWKWARD)
 def test_awkward_series_get_finite_nested_forecasts(name, m):
-    mean, reach = BANK.forecast(AWKWARD[name], m, 60)
-    assert mean.shape == (60,) and reach.shape == (4, 60)
-    assert np.isfinite([mean - reach[0], mean + reach[3]]).all()
-    assert (reach >= 0).all() and (reach[0] >= reach[1]).all() and (reach[3] >= reach[2]).all()
+    mean, distances = BANK.forecast(AWKWARD[name], m, 60)
+    assert mean.shape == (60,) and distances.shape == (4, 60)
+    assert np.isfinite([mean - distances[0], mean + distances[3]]).all()
+    assert (
+        (distances >= 0).all()
+        and (distances[0] >= distances[1]).all()
+        and (distances[3] >= distances[2]).all()
+    )
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("m", [1, 2, 3, 4, 7, 24])
 def test_every_short_length_works(m):
     for n in range(2, 2 * m + 4):
-        mean, reach = BANK.forecast(wavy(n, m), m, 3)
-        assert np.isfinite(mean).all() and (reach > 0).all()
+        mean, distances = BANK.forecast(wavy(n, m), m, 3)
+        assert np.isfinite(mean).all() and (distances > 0).all()
 
 
 @pytest.mark.parametrize("y", [[3.5], [0.0] * 20, [-2.0] * 500])
 def test_a_constant_stays_constant(y):
-    mean, reach = BANK.forecast(y, 4, 5)
-    assert (mean == y[0]).all() and not reach.any()
+    mean, distances = BANK.forecast(y, 4, 5)
+    assert (mean == y[0]).all() and not distances.any()
 
 
 @pytest.mark.parametrize("m", SEASONS)
@@ -63,12 +67,12 @@ def test_forecasts_scale_with_the_series(m, factor, offset):
 @pytest.mark.parametrize("m", SEASONS)
 def test_a_step_does_not_depend_on_the_horizon(m):
     y = wavy(800, m)
-    mean, reach = BANK.forecast(y, m, 5000)
-    assert np.isfinite(mean).all() and np.isfinite(reach).all()
+    mean, distances = BANK.forecast(y, m, 5000)
+    assert np.isfinite(mean).all() and np.isfinite(distances).all()
     for horizon in (1, 10, 11, 48, 49):
-        short_mean, short_reach = BANK.forecast(y, m, horizon)
+        short_mean, short_distances = BANK.forecast(y, m, horizon)
         np.testing.assert_allclose(short_mean, mean[:horizon])
-        np.testing.assert_allclose(short_reach, reach[:, :horizon])
+        np.testing.assert_allclose(short_distances, distances[:, :horizon])
 
 
 @pytest.mark.parametrize("m", [2, 3, 4, 7, 24, 100])
@@ -80,9 +84,9 @@ def test_the_season_goes_on_in_phase_past_the_trained_horizon(m, offset):
     np.testing.assert_allclose(mean, series[n:], atol=1e-9)
 
 
-def test_the_reach_keeps_growing_past_the_trained_horizon():
-    _, reach = small_bank(size=0).forecast(wavy(40, 1), 1, 100)
-    np.testing.assert_allclose(reach, reach[:, :1] * np.sqrt(np.arange(1, 101)), rtol=1e-6)
+def test_the_distances_keep_growing_past_the_trained_horizon():
+    _, distances = small_bank(size=0).forecast(wavy(40, 1), 1, 100)
+    np.testing.assert_allclose(distances, distances[:, :1] * np.sqrt(np.arange(1, 101)), rtol=1e-6)
 
 
 def test_a_season_longer_than_the_series_is_ignored():

@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
 
-from metalearn.networks.encoding import encode
-from metalearn.networks.seasons import adjust
+from metalearn.networks.encoding import adjust, encode
 from tests.support.networks import LAYOUTS, jumble, small_bank, wavy
 
-# Season, length and offset of a series; then its forecast at steps 1 and 60, and two reaches.
+# Season, length and offset of a series; then its forecast at steps 1 and 60, and two distances.
 # Saved models rely on these. If they change, the encoding needs a new version beside this one.
 VERSION_1 = {
     (1, 5, 0): [50.7966, 52.7008, 3.1587, 7.04112],
@@ -22,8 +21,10 @@ VERSION_1 = {
 @pytest.mark.parametrize(("case", "expected"), VERSION_1.items())
 def test_version_1_never_changes(case, expected):
     m, n, offset = case
-    mean, reach = small_bank().forecast(wavy(n, m) + offset, m, 60)
-    assert [mean[0], mean[59], reach[0, 2], reach[2, 59]] == pytest.approx(expected, rel=1e-4)
+    mean, distances = small_bank().forecast(wavy(n, m) + offset, m, 60)
+    assert [mean[0], mean[59], distances[0, 2], distances[2, 59]] == pytest.approx(
+        expected, rel=1e-4
+    )
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

@@ -40,11 +40,11 @@ def test_the_forward_pass_agrees_with_its_slow_twin(layout):
     y = wavy(500, m)
     code = encode(y[None, -layout.history(m) :], np.array([500]), m, layout, layout.horizon)
     seeds = [slow_outputs(network.layers, seed, code.inputs[0]) for seed in range(2)]
-    mean, reach = network.forecast(y, m, layout.horizon)
+    mean, distances = network.forecast(y, m, layout.horizon)
     for t in range(layout.horizon):
         steps = [slow_step(outputs, code, layout.horizon, t) for outputs in seeds]
         point, far_low, low, high, far_high, risk = np.mean(steps, 0)
         unit = code.scale.item() * code.gain[0, t] * math.exp(risk)
         assert mean[t] == pytest.approx(code.anchor.item() + code.scale.item() * point, rel=1e-5)
         expected = [unit * width for width in (far_low + low, low, high, high + far_high)]
-        assert reach[:, t] == pytest.approx(expected, rel=1e-5)
+        assert distances[:, t] == pytest.approx(expected, rel=1e-5)

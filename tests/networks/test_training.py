@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from metalearn.errors import InputError
+from metalearn.core.errors import InputError
 from metalearn.networks.encoding import encode
 from metalearn.networks.forward import decode, perceive
 from tests.support.networks import small_network, wavy

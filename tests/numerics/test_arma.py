@@ -4,8 +4,8 @@ from scipy.linalg import cholesky, solve_triangular, toeplitz
 from scipy.signal import lfilter
 from statsmodels.tsa.arima.model import ARIMA
 
+from metalearn.numerics.arima import ArmaSearch, order_limits
 from metalearn.numerics.arma import AR, MA, fit_arma, innovations, work_array
-from metalearn.numerics.arma_search import ArmaSearch, order_limits
 
 
 def polynomial(partials, lag=1):

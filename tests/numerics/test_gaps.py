@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from metalearn.core.panel import Series
 from metalearn.numerics.gaps import filled
-from metalearn.panel import Series
 from tests.support.series import SEASON
 
 

@@ -4,7 +4,7 @@ import pytest
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 from metalearn.numerics.smoothing import ADDITIVE, DAMPED, MULTIPLICATIVE, NONE
-from metalearn.pool.ets import Form, best_fit, project
+from metalearn.pool.methods.ets import EtsForm, best_fit, project
 from metalearn.pool.task import Task
 from tests.support.series import noisy_series
 
@@ -14,11 +14,11 @@ Y = noisy_series(60, 4, 7) / 100
 @pytest.mark.parametrize(
     ("form", "settings"),
     [
-        (Form(ADDITIVE, NONE, NONE), {}),
-        (Form(MULTIPLICATIVE, ADDITIVE, NONE), {"error": "mul", "trend": "add"}),
-        (Form(ADDITIVE, ADDITIVE, ADDITIVE, 4), {"trend": "add", "seasonal": "add"}),
+        (EtsForm(ADDITIVE, NONE, NONE), {}),
+        (EtsForm(MULTIPLICATIVE, ADDITIVE, NONE), {"error": "mul", "trend": "add"}),
+        (EtsForm(ADDITIVE, ADDITIVE, ADDITIVE, 4), {"trend": "add", "seasonal": "add"}),
         (
-            Form(MULTIPLICATIVE, DAMPED, MULTIPLICATIVE, 4),
+            EtsForm(MULTIPLICATIVE, DAMPED, MULTIPLICATIVE, 4),
             {"error": "mul", "trend": "add", "damped_trend": True, "seasonal": "mul"},
         ),
     ],

@@ -2,7 +2,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from metalearn.numerics.trigonometric import run, work_array
-from metalearn.pool.tbats import Form, _parameter_table, _seeder
+from metalearn.pool.methods.tbats import TbatsForm, _parameter_table, _seeder
 
 
 def errors_of(z, x, form, state):
@@ -29,11 +29,11 @@ def test_the_filter_is_the_papers_state_space_model():
         expected.append(e)
 
     x = np.array([alpha, share, phi, gamma_1, gamma_2, ar, ma])
-    np.testing.assert_allclose(errors_of(z, x, Form(0, 1, 1, 2, 1, 1, 12), start), expected)
+    np.testing.assert_allclose(errors_of(z, x, TbatsForm(0, 1, 1, 2, 1, 1, 12), start), expected)
 
 
 def test_the_seed_state_is_the_least_squares_one():
-    z, form = np.random.default_rng(1).normal(size=50).cumsum(), Form(0, 1, 0, 2, period=12)
+    z, form = np.random.default_rng(1).normal(size=50).cumsum(), TbatsForm(0, 1, 0, 2, period=12)
     x = _parameter_table(form)[0]
     responses = np.column_stack([errors_of(0 * z, x, form, unit) for unit in np.eye(6)])
     expected = np.linalg.lstsq(responses, -errors_of(z, x, form, np.zeros(6)))[0]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from metalearn.numerics.unit_roots import kpss, phillips_perron, short_lags
+from metalearn.numerics.statistics import kpss, phillips_perron, short_lags
 
 WALK = np.random.default_rng(0).normal(size=40).cumsum()
 

@@ -83,14 +83,12 @@ def test_ten_thousand_series_fit_in_ten_megabytes(tmp_path):
     evidence, rows = findings.explanation.evidence, np.tile(np.arange(200), 50)
     growth = 10.0 ** np.repeat(np.arange(50), 200)[:, None]
     prediction, panel = evidence.prediction, evidence.panel.take(rows)
-    bounds = (
-        getattr(prediction, each)[..., rows, :] * growth for each in ("point", "lower", "upper")
-    )
+    median, quantiles = prediction.median[rows] * growth, prediction.quantiles[:, rows] * growth
     names = np.array([f"Northern region / store {i // 200} / item {i}" for i in range(10_000)])
     many = replace(
         evidence,
         panel=replace(panel, ids=names, values=panel.values * np.repeat(growth, panel.lengths)),
-        prediction=type(prediction)(*bounds),
+        prediction=replace(prediction, median=median, quantiles=quantiles),
         members=evidence.members[rows] * growth[:, None],
         **{name: getattr(evidence, name)[rows] for name in ("inputs", "weights", "usable")},
     )
@@ -106,7 +104,7 @@ def test_ten_thousand_series_fit_in_ten_megabytes(tmp_path):
 def test_what_does_not_fit_is_left_out_and_said(report, monkeypatch):
     monkeypatch.setattr("metalearn.report.page._TABLE_BYTES", 1_500)
     monkeypatch.setattr("metalearn.report.page._SERIES_BYTES", 7_000)
-    monkeypatch.setattr("metalearn.report.page_details.BUNDLE", 5)
+    monkeypatch.setattr("metalearn.report.page_contents.BUNDLE", 5)
     content = report(two_kinds(60))
     listed, charted = len(content["rows"]), 5 * len(content["bundles"])
     assert 0 < charted < listed < 60

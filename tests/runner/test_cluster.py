@@ -10,7 +10,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import metalearn as ml
-from metalearn.estimators.single import SingleMethod
+from metalearn.estimators.systems import SingleMethod
 from tests.support.cli import run
 from tests.support.members import Logged, wait_for
 from tests.support.series import noisy_frame

@@ -2,17 +2,15 @@
 
 import numpy as np
 
-from metalearn.networks.bank import NetworkBank
-from metalearn.networks.encoding import encode
+from metalearn.networks.bank import Network, NetworkBank
+from metalearn.networks.encoding import ANY_SEASON, Architecture, encode
 from metalearn.networks.forward import Layer, output_size
-from metalearn.networks.layout import ANY_SEASON, Layout
-from metalearn.networks.network import Network
 
 LAYOUTS = (
-    Layout(ANY_SEASON, 40, 128, 48, (1, 2, 7)),
-    Layout(1, 24, 48, 10),
-    Layout(4, 32, 64, 12, (1, 2)),
-    Layout(24, 48, 360, 48, (1, 2, 3, 6, 7, 14)),
+    Architecture(ANY_SEASON, 40, 128, 48, (1, 2, 7)),
+    Architecture(1, 24, 48, 10),
+    Architecture(4, 32, 64, 12, (1, 2)),
+    Architecture(24, 48, 360, 48, (1, 2, 3, 6, 7, 14)),
 )
 
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from metalearn.metrics import mase, mase_scale
-from metalearn.pool.history import History
+from metalearn.core.metrics import mase, mase_scale
 from metalearn.pool.members import Method
 from metalearn.pool.task import Task
+from metalearn.runner.safeguards import History
 from tests.support.reference import reference_records, reference_series
 from tests.support.shared import SHARED
 

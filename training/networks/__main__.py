@@ -6,8 +6,8 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from metalearn.arrays import Floats
-from metalearn.errors import InputError
+from metalearn.core.arrays import Floats
+from metalearn.core.errors import InputError
 from training.data import DATA_FOLDER, WORK_FOLDER, training_parts
 from training.networks.build import BANKS, build_bank
 from training.networks.recipe import HOLDOUT_SEEDS, RECIPES, Recipe

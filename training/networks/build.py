@@ -8,10 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from metalearn.atomic import atomic_path
-from metalearn.networks.bank import NetworkBank
+from metalearn.core.atomic import atomic_path
+from metalearn.networks.bank import NamedArrays, Network, NetworkBank
 from metalearn.networks.encoding import ENCODING_VERSION
-from metalearn.networks.network import Arrays, Network
 from training.networks.recipe import Recipe
 from training.networks.stream import Panels
 
@@ -45,6 +44,6 @@ def _network(bank: str, recipe: Recipe, panels: Panels, folder: Path) -> Network
         return Network.from_arrays(arrays, "")
 
 
-def _save(arrays: Arrays, path: Path) -> None:
+def _save(arrays: NamedArrays, path: Path) -> None:
     with atomic_path(path) as draft, draft.open("wb") as file:
         np.savez(file, allow_pickle=False, **arrays)

@@ -6,9 +6,9 @@ from itertools import chain
 import numpy as np
 import torch
 
+from metalearn.networks.bank import Network
+from metalearn.networks.encoding import Architecture
 from metalearn.networks.forward import Layer
-from metalearn.networks.layout import Layout
-from metalearn.networks.network import Network
 from training.networks.model import Model, loss
 from training.networks.recipe import Recipe
 from training.networks.soap import Soap
@@ -31,7 +31,7 @@ def fit(recipe: Recipe, panels: Panels, *, holdout: bool) -> Network:
     return export([trainee.model for trainee in trainees], recipe.layout)
 
 
-def export(models: Sequence[Model], layout: Layout) -> Network:
+def export(models: Sequence[Model], layout: Architecture) -> Network:
     layers = []
     for twins in zip(*(model.layers for model in models), strict=True):
         weights = torch.stack([layer.weight.T for layer in twins])

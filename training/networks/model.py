@@ -5,8 +5,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from metalearn.networks.encoding import Architecture, interpolation
 from metalearn.networks.forward import LOG_RISK, LOG_WIDTHS, OUTPUT_SCALE
-from metalearn.networks.layout import Layout, interpolation
 from training.networks.windows import Examples
 
 _QUANTILES = torch.tensor([0.025, 0.1, 0.9, 0.975])[:, None]
@@ -16,7 +16,7 @@ _INTERVAL_WEIGHTS = torch.tensor([1.0, 0.3, 0.3, 1.0])[:, None]
 
 
 class Model(nn.Module):
-    def __init__(self, layout: Layout, example: Examples, width: int, blocks: int) -> None:
+    def __init__(self, layout: Architecture, example: Examples, width: int, blocks: int) -> None:
         super().__init__()
         self.spread = torch.from_numpy(interpolation(layout.horizon))
         self.steps = torch.arange(1.0, layout.horizon + 1)

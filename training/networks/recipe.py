@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from metalearn.networks.layout import ANY_SEASON, Layout
+from metalearn.networks.encoding import ANY_SEASON, Architecture
 from training.networks.windows import Sampling
 
 SYNTHETIC = "synthetic"
@@ -19,7 +19,7 @@ class Source(NamedTuple):
 
 class Recipe(NamedTuple):
     name: str
-    layout: Layout
+    layout: Architecture
     usual_horizon: int  # Later steps count for less in the loss.
     sources: tuple[Source, ...]
     steps: int
@@ -45,7 +45,7 @@ _HOURS = Sampling(recent=0.4, recency=3, shortened=0.05, noisy=0.05, inverted=0.
 RECIPES = (
     Recipe(
         "yearly",
-        Layout(season=1, window=24, span=48, horizon=10),
+        Architecture(season=1, window=24, span=48, horizon=10),
         usual_horizon=6,
         sources=(
             Source(_YEARLY, 1, 0.72, _EVEN),
@@ -60,7 +60,7 @@ RECIPES = (
     ),
     Recipe(
         "quarterly",
-        Layout(season=4, window=32, span=64, horizon=12, lags=(1, 2)),
+        Architecture(season=4, window=32, span=64, horizon=12, lags=(1, 2)),
         usual_horizon=8,
         sources=(
             Source(_QUARTERLY, 4, 0.82, _QUARTERS),
@@ -72,7 +72,7 @@ RECIPES = (
     ),
     Recipe(
         "monthly",
-        Layout(season=12, window=36, span=120, horizon=24, lags=(1, 2)),
+        Architecture(season=12, window=36, span=120, horizon=24, lags=(1, 2)),
         usual_horizon=18,
         sources=(
             Source(_MONTHLY, 12, 0.72, _MONTHS),
@@ -84,7 +84,7 @@ RECIPES = (
     ),
     Recipe(
         "weekly",
-        Layout(season=52, window=52, span=260, horizon=26, lags=(1, 2)),
+        Architecture(season=52, window=52, span=260, horizon=26, lags=(1, 2)),
         usual_horizon=13,
         sources=(
             Source(_WEEKLY, 52, 0.85, _WEEKS),
@@ -97,7 +97,7 @@ RECIPES = (
     ),
     Recipe(
         "hourly",
-        Layout(season=24, window=48, span=360, horizon=48, lags=(1, 2, 3, 6, 7, 14)),
+        Architecture(season=24, window=48, span=360, horizon=48, lags=(1, 2, 3, 6, 7, 14)),
         usual_horizon=48,
         sources=(Source(_HOURLY, 24, 0.93, _HOURS), Source(SYNTHETIC, 24, 0.07, _EVEN)),
         steps=2500,
@@ -106,7 +106,7 @@ RECIPES = (
     ),
     Recipe(
         "general",
-        Layout(season=ANY_SEASON, window=40, span=128, horizon=48, lags=(1, 2, 7)),
+        Architecture(season=ANY_SEASON, window=40, span=128, horizon=48, lags=(1, 2, 7)),
         usual_horizon=24,
         sources=(
             Source(SYNTHETIC, 7, 0.3, _EVEN),

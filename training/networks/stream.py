@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from metalearn.arrays import Floats
+from metalearn.core.arrays import Floats
 from training.data import PANELS
 from training.networks.recipe import SYNTHETIC, Recipe, Source
 from training.networks.windows import Corpus, Examples, draw, join

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from metalearn.arrays import Floats, Ints
-from metalearn.networks.encoding import encode
-from metalearn.networks.layout import Layout, Reals
+from metalearn.core.arrays import Floats, Ints
+from metalearn.networks.encoding import Architecture, Reals, encode
 from training.synthetic import log_uniform, seasonal_patterns
 
 _CELLS = 100_000  # The points encoded at once, which fit the processor's cache.
@@ -60,7 +59,7 @@ class Examples(NamedTuple):
 
 
 def draw(
-    corpus: Corpus, layout: Layout, sampling: Sampling, count: int, rng: Generator
+    corpus: Corpus, layout: Architecture, sampling: Sampling, count: int, rng: Generator
 ) -> Examples:
     """`count` random examples, whose costs are such that a seasonal random walk loses about 1."""
     pieces = -(-count * layout.history(corpus.m) // _CELLS)
@@ -96,7 +95,7 @@ def _origins(corpus: Corpus, sampling: Sampling, count: int, rng: Generator) -> 
 
 
 def _examples(
-    corpus: Corpus, layout: Layout, sampling: Sampling, count: int, rng: Generator
+    corpus: Corpus, layout: Architecture, sampling: Sampling, count: int, rng: Generator
 ) -> Examples:
     first, origin, end = _origins(corpus, sampling, count, rng)
     size, steps = layout.history(corpus.m), np.arange(layout.horizon)

@@ -1,1 +1,0 @@
-"""Ways to turn the forecasts of a pool into one, on arrays."""

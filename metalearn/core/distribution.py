@@ -1,0 +1,95 @@
+"""The one form that a forecast's uncertainty takes, from the members to the result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Self
+
+import numpy as np
+
+from metalearn.core.arrays import Bools, Floats, Ints
+
+# The 2.5%, 10%, 90% and 97.5% quantiles, to the digits that stored models were trained with.
+TAIL_GRID = np.array([-1.959964, -1.281552, 1.281552, 1.959964])
+# Tails that stopped widening would make every higher level the same interval.
+_LEAST_WIDENING = 1.1
+
+
+def interval_grid(levels: Sequence[float]) -> Floats:
+    """The grid that holds both bounds of a central interval at each of some rising levels."""
+    lower = np.array([NormalDist().inv_cdf((100 - level) / 200) for level in levels])
+    return np.concatenate((lower[::-1], -lower))
+
+
+@dataclass
+class Distribution:
+    """A median and quantiles for each step, of one series or of many."""
+
+    median: Floats  # Step, or series by step.
+    grid: Floats  # The quantiles' probabilities as standard normal scores, rising.
+    quantiles: Floats  # The grid by the median's shape.
+
+    @classmethod
+    def empty(cls, count: int, steps: int, grid: Floats) -> Self:
+        return cls(
+            np.full((count, steps), np.nan), grid, np.full((grid.size, count, steps), np.nan)
+        )
+
+    @classmethod
+    def normal(cls, median: Floats, sd: Floats, grid: Floats) -> Self:
+        return cls(median, grid, median + np.multiply.outer(grid, sd))
+
+    @property
+    def quantile_offsets(self) -> Floats:
+        return self.quantiles - self.median
+
+    @property
+    def lower(self) -> Floats:
+        """On an `interval_grid`, the lower bound at each level."""
+        return self.quantiles[: self.grid.size // 2][::-1]
+
+    @property
+    def upper(self) -> Floats:
+        return self.quantiles[self.grid.size // 2 :]
+
+    def at(self, grid: Floats) -> Self:
+        """On another grid. Quantiles are linear in the normal score between ours, and beyond."""
+        offsets = np.zeros((grid.size, *self.median.shape))
+        for side in (-1, 1):
+            ours, wanted = side * self.grid > 0, side * grid > 0
+            knots = np.append(0.0, side * self.grid[ours][::side])
+            sizes = side * self.quantile_offsets[ours][::side]
+            sizes = np.concatenate((np.zeros_like(sizes[:1]), sizes))
+            sizes[-1] = np.maximum(sizes[-1], _LEAST_WIDENING * sizes[-2])
+            scores = side * grid[wanted]
+            i = np.minimum(np.searchsorted(knots, scores, side="right"), knots.size - 1)
+            share = (scores - knots[i - 1]) / (knots[i] - knots[i - 1])
+            share = share.reshape(-1, *[1] * self.median.ndim)
+            offsets[wanted] = side * (sizes[i - 1] + (sizes[i] - sizes[i - 1]) * share)
+        return type(self)(self.median, grid, self.median + offsets)
+
+    def scaled(self, unit: float) -> Self:
+        return type(self)(self.median * unit, self.grid, self.quantiles * unit)
+
+    def place(self, part: "Distribution", rows: slice | Ints | int) -> None:
+        """Write in the distribution of some of the series."""
+        steps = part.median.shape[-1]
+        self.median[rows, :steps], self.quantiles[:, rows, :steps] = part.median, part.quantiles
+
+    def finish(self, floored: Bools) -> Self:
+        """Put the quantiles in order, and stop the `floored` series at zero, in place."""
+        below = int(np.searchsorted(self.grid, 0))
+        sides = (self.quantiles[:below][::-1], np.minimum), (self.quantiles[below:], np.maximum)
+        for side, outward in sides:
+            outward(side, self.median, out=side)
+            outward.accumulate(side, axis=0, out=side)
+        for values in (self.median, self.quantiles):
+            np.maximum(values, 0.0, out=values, where=floored[:, None])
+        return self
+
+    def columns(self, name: str, levels: Sequence[float]) -> dict[str, Floats]:
+        """On the `interval_grid` of `levels`: named and ordered as statsforecast does."""
+        labels = [f"{level:.12g}" for level in levels]
+        lower = {f"{name}-lo-{label}": self.lower[i] for i, label in enumerate(labels)}
+        upper = {f"{name}-hi-{label}": self.upper[i] for i, label in enumerate(labels)}
+        return {name: self.median, **dict(reversed(lower.items())), **upper}

@@ -1,0 +1,85 @@
+"""The errors that the library raises, the notes that it gives, and checks of single arguments."""
+
+import logging
+import sys
+import warnings
+from collections.abc import Collection, Sequence
+from itertools import islice
+from numbers import Integral, Real
+from typing import Any
+
+# The errors that the library raises and the notes that it gives.
+
+logger = logging.getLogger("metalearn")
+
+_OWN_FRAMES = ("metalearn.", "contextlib")
+
+
+class InputError(ValueError):
+    """The data, a file or an argument cannot be used. The message gives the cause and remedy."""
+
+
+class MethodError(RuntimeError):
+    """A forecasting method failed on a series. Only `strict=True` lets it reach the caller."""
+
+
+class MetalearnWarning(UserWarning):
+    """Something was filled in, left out or replaced, and the run went on."""
+
+
+def note(message: str) -> None:
+    """Tell the user of something that changes a result but does not stop the run."""
+    # Blame the caller's line, so that the warning shows their code and not ours.
+    frame, depth = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_OWN_FRAMES):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, MetalearnWarning, stacklevel=depth)
+
+
+def name_some(items: Collection[object], most: int = 5) -> str:
+    """Quote the first few items for a message, and count the rest."""
+    shown = ", ".join(repr(str(item)) for item in islice(items, most))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+# Checks of a single argument, which every layer may use.
+
+
+def checked_choice(value: Any, name: str, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"Unknown {name} {value!r}. Choose from: {', '.join(choices)}.")
+    return value
+
+
+def checked_count(value: Any, name: str, least: int = 0) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+    return int(value)
+
+
+# Finding the series or the column that a caller names.
+
+
+def position_of(wanted: Any, names: Collection[Any], what: str) -> int:
+    """The first, if none is named. A number and its text match, as files give ids as text."""
+    if wanted is None and len(names):
+        return 0
+    for position, name in enumerate(names):
+        if name == wanted or str(name) == str(wanted):
+            return position
+    raise InputError(f"There is no {what} {wanted!r}. Choose from: {name_some(names, 10)}.")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def check_choice(value: Any, name: str, choices: Sequence[Any]) -> None:
+    # By name, so that NumPy's flags pass without NumPy being imported.
+    if type(value).__name__ not in ("str", "str_", "bool") or value not in choices:
+        raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}.")
+
+
+def check_number(value: Any, name: str, most: float) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= most:
+        raise InputError(f"{name} must be a number from 0 to {most:,}, not {value!r}.")

@@ -1,0 +1,141 @@
+"""Many series as flat arrays: the form in which data travels inside the library."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple, Protocol, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metalearn.core.arrays import Floats, Ints, Objects
+
+Fill = Literal["seasonal", "zero"]
+
+
+class Calendar(Protocol):
+    """A regular grid of times, numbered by whole ticks. Equal calendars compare and hash equal."""
+
+    def dates(self, ticks: Ints) -> NDArray[Any]:
+        """The times of some ticks: datetime64 (in UTC if zoned), or integers for undated data."""
+
+
+class Series(NamedTuple):
+    """One series' history, with NaN in its gaps, and what is asked of it."""
+
+    values: Floats
+    season_length: int
+    horizon: int
+    fill: Fill = "seasonal"
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Series laid end to end: series `i` is `values[offsets[i]:offsets[i + 1]]`.
+
+    Gaps stay NaN here, and are filled only when a series is about to be forecast. So a filled
+    value is never taken for the truth, and never draws on anything after a forecast origin.
+    Each series begins with an observed value, at tick `starts[i]` of `calendars[i]`.
+    """
+
+    values: Floats
+    offsets: Ints
+    ids: NDArray[Any]
+    season_lengths: Ints
+    horizons: Ints
+    calendars: Objects
+    starts: Ints
+    fill: Fill = "seasonal"
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __iter__(self) -> Iterator[Series]:
+        return (self.series(i) for i in range(len(self)))
+
+    @property
+    def lengths(self) -> Ints:
+        return np.diff(self.offsets)
+
+    @property
+    def max_horizon(self) -> int:
+        return int(self.horizons.max(initial=0))
+
+    @property
+    def minima(self) -> Floats:
+        """The least observed value of each series."""
+        return np.fmin.reduceat(self.values, self.offsets[:-1])
+
+    def series(self, i: int) -> Series:
+        values = self.values[self.offsets[i] : self.offsets[i + 1]]
+        return Series(values, int(self.season_lengths[i]), int(self.horizons[i]), self.fill)
+
+    def take(self, rows: NDArray[Any] | slice) -> Self:
+        """The series at some positions, or under a mask."""
+        return self._prefixes(rows, self.offsets[1:][rows] - self.offsets[:-1][rows])
+
+    def blocks(self, size: int) -> Iterator[Self]:
+        """Consecutive runs of at most `size` series."""
+        return (self.take(slice(first, first + size)) for first in range(0, len(self), size))
+
+    def with_horizons(self, horizons: Ints | int) -> Self:
+        return replace(self, horizons=np.full(len(self), horizons, dtype=np.int64))
+
+    def cut(self, points: Ints | int) -> tuple[Self, Floats]:
+        """Move each origin back by `points`, which must leave every series a value.
+
+        Returns the histories and what followed them, series by step up to each series' horizon,
+        with NaN where nothing was observed.
+        """
+        kept = self.lengths - points
+        steps = np.arange(self.max_horizon)
+        known = steps < np.minimum(points, self.horizons)[:, None]
+        future = np.full(known.shape, np.nan)
+        future[known] = self.values[((self.offsets[:-1] + kept)[:, None] + steps)[known]]
+        return self._prefixes(slice(None), kept), future
+
+    def _prefixes(self, rows: NDArray[Any] | slice, lengths: Ints) -> Self:
+        offsets = np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)
+        positions = np.repeat(self.offsets[:-1][rows] - offsets[:-1], lengths)
+        positions += np.arange(offsets[-1])
+        return replace(
+            self,
+            values=self.values[positions],
+            offsets=offsets,
+            ids=self.ids[rows],
+            season_lengths=self.season_lengths[rows],
+            horizons=self.horizons[rows],
+            calendars=self.calendars[rows],
+            starts=self.starts[rows],
+        )
+
+
+# Several panels as one.
+
+
+def joined(panels: Sequence[Panel]) -> Panel:
+    """The series of all panels, in order. Ids become text, and may repeat."""
+    names = ("values", "season_lengths", "horizons", "calendars", "starts")
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(panel, name) for panel in panels]) for name in names
+    }
+    lengths = np.concatenate([[0], *(panel.lengths for panel in panels)])
+    ids = np.concatenate([panel.ids.astype(str).astype(object) for panel in panels])
+    return replace(panels[0], ids=ids, offsets=np.cumsum(lengths), **arrays)
+
+
+# When each value of a panel was observed, for comparing one series' past with another's.
+
+
+def value_times(panel: Panel) -> Ints | None:
+    """Microseconds since 1970, laid out as `panel.values`. Undated series share no clock: None."""
+    if panel.calendars[0].dates(panel.starts[:1]).dtype.kind != "M":
+        return None
+    codes: dict[Calendar, int] = defaultdict(lambda: len(codes))
+    owners = np.repeat([codes[calendar] for calendar in panel.calendars], panel.lengths)
+    times = np.repeat(panel.starts - panel.offsets[:-1], panel.lengths) + np.arange(owners.size)
+    groups = np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners))[:-1])
+    for calendar, positions in zip(codes, groups, strict=True):
+        ticks, places = np.unique(times[positions], return_inverse=True)
+        times[positions] = calendar.dates(ticks).astype("M8[us]").view(np.int64)[places]
+    return times

@@ -1,0 +1,77 @@
+"""FFORMA as StatsForecast drives a model: one bare array at a time."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from metalearn.core.arrays import Floats
+from metalearn.core.errors import InputError, note
+from metalearn.systems.fforma.model import MetaModel
+
+
+class SeriesModel:
+    """A trained FFORMA and one series. Fitting only keeps the series: the weights are learned."""
+
+    uses_exog = False
+
+    def __init__(self, fforma: Any, model: MetaModel) -> None:
+        self.alias = fforma.name
+        # StatsForecast spreads the series over its own workers.
+        settings = {"season_length": _season_length(fforma, model), "n_jobs": 1, "client": None}
+        self._fforma = type(fforma)(**fforma.get_params(deep=False) | settings)
+        self._fforma.model_ = model
+
+    def __repr__(self) -> str:
+        return self.alias
+
+    def fit(self, y: Any, X: Any = None) -> Self:
+        if np.ndim(y) != 1:
+            raise InputError("forecast takes one series as an array. For a frame, call predict.")
+        self._values = np.array(y, dtype=np.float64)
+        return self
+
+    def predict(
+        self, h: int, X: Any = None, level: Sequence[float] | None = None
+    ) -> dict[str, Floats]:
+        return forecast_values(self._fforma, self._values, h, [] if level is None else level)
+
+    def forecast(
+        self, y: Any, h: int, level: Sequence[float] | None, fitted: bool
+    ) -> dict[str, Floats]:
+        result = self.fit(y).predict(h, level=level)
+        if fitted:
+            note("FFORMA has no in-sample forecasts, so its fitted values are NaN.")
+            names = ["fitted" if key == "mean" else f"fitted-{key}" for key in result]
+            result |= dict.fromkeys(names, np.full(len(y), np.nan))
+        return result
+
+
+def _season_length(fforma: Any, model: MetaModel) -> int:
+    """An array has no dates to infer it from, but a model trained on one season knows it."""
+    if isinstance(fforma.season_length, Mapping | pd.Series):
+        raise InputError("StatsForecast passes no ids, so season_length must be one number.")
+    if fforma.season_length is not None:
+        return fforma.season_length
+    seasons = {kind["season_length"] for record in model.trainings[-1:] for kind in record["kinds"]}
+    if len(seasons) == 1:
+        return seasons.pop()
+    note("StatsForecast passes no dates, so FFORMA assumes no season. Give it season_length=.")
+    return 1
+
+
+# Forecasting a bare array, whose end is the origin even if its last values are missing.
+
+
+def forecast_values(
+    estimator: Any, values: Floats, h: int, levels: Sequence[float]
+) -> dict[str, Floats]:
+    """`h` steps under the keys "mean", "lo-95", "hi-95" and so on."""
+    missing = int(np.isnan(values[::-1]).argmin())
+    frame = estimator.predict(values, h=h + missing, level=levels)
+    frame = frame[frame[estimator.time_col] > len(values)].iloc[:h, 2:]
+    return {
+        column.removeprefix(estimator.name)[1:] or "mean": frame[column].to_numpy()
+        for column in frame.columns
+    }

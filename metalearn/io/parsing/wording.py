@@ -1,0 +1,58 @@
+"""Phrases that many messages about input share."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from metalearn.core.arrays import Ints
+from metalearn.io.parsing.arrow import first_with
+
+# Names the place of the i-th item for a message, such as "row 12".
+Where = Callable[[int], str]
+
+_FLAGS = {"id_col": "id", "time_col": "time", "target_col": "target"}
+
+
+def option(name: str, value: str | bool | None = None) -> str:
+    """An option as it is spelled on the command line and in Python."""
+    flag = _FLAGS.get(name, name.replace("_", "-"))
+    if value is None:
+        return f"--{flag} ({name}=)"
+    if isinstance(value, bool):
+        return f"--{flag if value else 'monthfirst'} ({name}={value})"
+    return f"--{flag} {value} ({name}={value!r})"
+
+
+def quoted(value: object, most: int = 60) -> str:
+    text = str(value)
+    return repr(text if len(text) <= most else text[: most - 3] + "...")
+
+
+def where_first(where: Where, codes: Ints) -> Where:
+    """Names a distinct cell by the first place that holds it."""
+    return lambda code: where(first_with(codes, code))
+
+
+def in_series(where: Where, ids: NDArray[Any], codes: Ints) -> Where:
+    return lambda i: f"{where(i)} of series {quoted(ids[codes[i]])}"
+
+
+# Keeping a spreadsheet from running a name such as =1+1 when it opens a CSV file.
+
+# Apostrophes already there are matched too, so that adding one can always be undone.
+_FORMULA = r"'*\s*[=+\-@]|'*[\t\r]"
+
+
+def escape(text: str) -> str:
+    is_number = re.fullmatch(r"-[0-9]+(\.[0-9]+)?", text)
+    return f"'{text}" if re.match(_FORMULA, text, re.ASCII) and not is_number else text
+
+
+def unescape(cells: pa.Array) -> pa.Array:
+    if not pc.any(pc.starts_with(cells, "'")).as_py():
+        return cells
+    return pc.replace_substring_regex(cells, f"^'({_FORMULA})", r"\1", max_replacements=1)

@@ -1,0 +1,203 @@
+"""Finding where the data begins, below any title and headers, and what each column is called."""
+
+import re
+from functools import reduce
+from itertools import takewhile
+from unicodedata import normalize
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from metalearn.core.arrays import Bools, Ints
+from metalearn.core.errors import InputError
+from metalearn.io.parsing import arrow
+from metalearn.io.parsing.labels import counts_up, fill_forward, is_dated_run
+from metalearn.io.parsing.spellings import part_of_year
+from metalearn.io.parsing.vocabulary import names_id, names_time
+from metalearn.io.parsing.wording import option
+from metalearn.io.tables.table import Cells, Column, Kind, Table, kind_of
+
+Row = tuple[str, ...]
+
+_HEAD_ROWS, _HEAD_COLUMNS = 60, 150
+_FIGURES = (Kind.NUMBER, Kind.DATE)
+
+
+def find_table(grid: Cells) -> Table:
+    columns = grid.columns
+    used = [i for i, cells in enumerate(columns) if pc.any(pc.not_equal(cells, "")).as_py()]
+    if not used:
+        raise InputError("It is empty. Give a file with at least one series in it.")
+    rows = np.flatnonzero(reduce(np.logical_or, (arrow.filled(columns[i]) for i in used)))
+    tops = {i: columns[i].take(rows[:_HEAD_ROWS]).to_pylist() for i in used}
+    head = list(zip(*tops.values(), strict=True))
+    start = _first_data_row([row[:_HEAD_COLUMNS] for row in head])
+    if start == len(rows):
+        raise InputError("It has no rows with numbers. Check that it is the right file or sheet.")
+    headings = [row for row in head[:start] if any(row[1:])] or head[:start][-1:]
+    if headings:
+        _check_line_lengths(grid, rows[:start], rows[start:], used)
+    above = list(zip(*headings, strict=True)) or [()] * len(used)
+    names = _names(headings) or [""] * len(used)
+    whole = [
+        Column(*parts) for parts in zip(names, used, (columns[i] for i in used), above, strict=True)
+    ]
+    wanted = np.zeros(len(columns[0]), dtype=bool)
+    wanted[rows[start:]] = True
+    wanted &= ~_repeats_of(headings, whole)
+    return Table(whole, np.arange(1, len(wanted) + 1), grid.marks).keep(wanted)
+
+
+def _first_data_row(head: list[Row]) -> int:
+    dated = _date_columns(head)
+    start = 0
+    for i, row in enumerate(head):
+        above = head[start:i]
+        if not _is_heading(head, i, dated):
+            continue
+        if not above or (
+            _is_header_below_preamble(head, i) and all(_is_preamble(other, row) for other in above)
+        ):
+            start = i + 1
+    if start == len(head) == _HEAD_ROWS:
+        return 1  # The numbers begin further down.
+    return start
+
+
+def _date_columns(head: list[Row]) -> list[int]:
+    dated = []
+    for i, cells in enumerate(zip(*head, strict=True)):
+        kinds = list(map(kind_of, cells))
+        if (
+            kinds.count(Kind.DATE) > max(1, kinds.count(Kind.NUMBER))
+            and Kind.DATE in kinds[len(kinds) // 2 :]
+        ):
+            dated.append(i)
+    return dated
+
+
+def _is_heading(head: list[Row], i: int, dated: list[int]) -> bool:
+    kinds = list(map(kind_of, head[i]))
+    if not any(kind in _FIGURES for kind in kinds):
+        return not _is_empty_series(head, i)
+    if i + 1 == len(head):
+        return False
+    if sum(kind is Kind.DATE and j not in dated for j, kind in enumerate(kinds)) > 1:
+        return True
+    return _heads_dates(head, i, dated[0]) if dated else _is_numbered_heading(head, i)
+
+
+def _heads_dates(head: list[Row], i: int, dates: int) -> bool:
+    """Whether a row of figures, with no date in the column of dates, is a header and not a slip."""
+    corner = head[i][dates]
+    if re.search(r"\d", corner):
+        return False
+    undated = takewhile(lambda row: not re.search(r"\d", row[dates]), head[i + 1 :])
+    header_follows = any(
+        _width(row) >= _width(head[i]) and not _has_figures(row) for row in undated
+    )
+    return header_follows or names_time(corner) or names_id(corner) or not _is_named_above(head, i)
+
+
+def _is_numbered_heading(head: list[Row], i: int) -> bool:
+    """Whether the numbers in a row are names, years or counted periods."""
+    row, below = head[i], head[i + 1]
+    pairs = zip(row, below, strict=True)
+    if any(len(a) > 1 and names_time(a) and kind_of(b) is Kind.NUMBER for a, b in pairs):
+        return True
+    numbers = [cell for cell in row if kind_of(cell) is Kind.NUMBER]
+    if sum(part_of_year(cell) is not None for cell in below) > 2:
+        return is_dated_run(list(dict.fromkeys(numbers)), fewest=1)
+    if _is_named_above(head, i):
+        return False
+    labelled = (names_id(row[0]) and row[0] != below[0] and len(row) > 3) or (
+        not row[0] and counts_up(numbers)
+    )
+    return labelled or is_dated_run(numbers, fewest=3 if row[0] in numbers else 2)
+
+
+def _is_named_above(head: list[Row], i: int) -> bool:
+    return any(_width(row) >= _width(head[i]) for row in head[:i])
+
+
+def _has_figures(row: Row) -> bool:
+    return any(kind_of(cell) in _FIGURES for cell in row)
+
+
+def _is_empty_series(head: list[Row], i: int) -> bool:
+    """A name with nothing beside it, right under the header, is a section or a series."""
+    lone = head[i][0].strip("-") and all(kind_of(cell) is Kind.EMPTY for cell in head[i][1:])
+    if not (lone and 0 < i < len(head) - 1 and _width(head[i - 1]) > 1):
+        return False
+    return (
+        _has_figures(head[i + 1])
+        and _width(head[i - 1]) >= _width(head[i + 1]) - 1
+        and not names_time(head[i][0])
+    )
+
+
+def _is_header_below_preamble(head: list[Row], i: int) -> bool:
+    below = head[i + 1 : i + 4]
+    has_data = any(map(_has_figures, below))
+    return has_data and head[i] not in head[:i] and _width(head[i]) >= max(map(_width, below)) - 1
+
+
+def _is_preamble(row: Row, header: Row) -> bool:
+    """Lines such as "Printed: 2024-05-01" have figures too."""
+    first = next(filter(None, row), "")
+    if first.endswith(":") or first.startswith("#"):
+        return True
+    labelled = kind_of(first) is Kind.TEXT or _width(row) == 1
+    return labelled and _width(row) < _width(header) and _width(row) <= 4
+
+
+def _width(row: Row) -> int:
+    return sum(map(bool, row))
+
+
+def _names(headings: list[Row]) -> list[str]:
+    """The lowest full row of headers that tells the columns apart, or else all of them joined."""
+    if not headings:
+        return []
+    widest = max(_width(row[1:]) for row in headings)
+    full = [row for row in reversed(headings) if _width(row[1:]) >= 0.8 * widest]
+    full.sort(key=lambda row: (not row[0], _has_figures(row) and not names_time(row[0])))
+    best = next((row for row in full if len(set(filter(None, row))) == _width(row)), None)
+    if best is None and len(headings) > 1:
+        levels = zip(*map(fill_forward, headings[:-1]), headings[-1], strict=True)
+        names = [" / ".join(filter(None, parts)) for parts in levels]
+    else:
+        columns = zip(*headings[-2:], best or headings[0], strict=True)
+        names = [next(filter(None, reversed(cells)), "") for cells in columns]
+    return [normalize("NFC", " ".join(name.split())) for name in names]
+
+
+def _repeats_of(headings: list[Row], columns: list[Column]) -> Bools:
+    """Files that were joined, or printed by the page, have the header again."""
+    repeats = np.zeros(len(columns[0].cells), dtype=bool)
+    for row in headings:
+        pairs = [(column, cell) for column, cell in zip(columns, row, strict=True) if cell][:10]
+        same = (
+            arrow.mask(pc.equal(column.cells, pa.scalar(cell, arrow.TEXT)))
+            for column, cell in pairs
+        )
+        if len(pairs) > 1 or len(columns) <= 2:
+            repeats |= reduce(np.logical_and, same)
+    return repeats
+
+
+def _check_line_lengths(grid: Cells, headings: Ints, rows: Ints, used: list[int]) -> None:
+    """An unquoted 1,234 splits into two cells, and would be read as 1."""
+    for i in used[1:] if grid.marks.delimiter else []:
+        if any(grid.columns[i].take(headings).to_pylist()):
+            continue
+        cells = grid.columns[i].take(rows)
+        beyond, absent = arrow.filled(cells), grid.is_absent(i, headings)
+        split = arrow.matches(cells, r"^(\d{3}(\.\d+)?)?$").all() and not beyond.all()
+        if beyond.any() and (absent or (split and grid.marks.delimiter == ",")):
+            raise InputError(
+                f"Row {rows[beyond.argmax()] + 1} has more cells than the header. Put "
+                f"quotation marks round any cell that holds {grid.marks.delimiter!r}, "
+                f"complete the header, or give {option('delimiter')}."
+            )

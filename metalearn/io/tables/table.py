@@ -1,0 +1,211 @@
+"""A file's cells: first as a bare grid, then as named columns."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from functools import cached_property, lru_cache
+
+import numpy as np
+import pyarrow as pa
+
+from metalearn.core.arrays import Bools, Ints, Objects
+from metalearn.core.errors import InputError, name_some
+from metalearn.io.options import Names
+from metalearn.io.parsing import arrow
+from metalearn.io.parsing.numbers import MISSING, Marks, is_number
+from metalearn.io.parsing.spellings import Reading, readings
+from metalearn.io.parsing.times import DATE_AND_TIME, TIME_ALONE
+from metalearn.io.parsing.vocabulary import fold, words_of
+from metalearn.io.parsing.wording import Where, option, quoted, unescape
+
+# Telling at a glance what a cell holds.
+
+# The years 1700 and 2200, in days since 1970. Outside them, 1001-01 is more likely a part number.
+_LIKELY_DAYS = range(-98_615, 84_006)
+
+
+class Kind(Enum):
+    EMPTY = auto()
+    NUMBER = auto()
+    DATE = auto()
+    CLOCK = auto()
+    TEXT = auto()
+
+
+@lru_cache(maxsize=16_384)
+def kind_of(text: str) -> Kind:
+    if text.lower() in MISSING:
+        return Kind.EMPTY
+    if re.fullmatch("0[0-9]+", text):
+        return Kind.TEXT  # A code such as 007.
+    if is_number(text) or re.fullmatch(r"(?i)[+-]?inf(inity)?", text):
+        return Kind.NUMBER
+    if re.match(TIME_ALONE, text):
+        return Kind.CLOCK
+    return Kind.DATE if first_reading(text) else Kind.TEXT
+
+
+def first_reading(text: str) -> Reading | None:
+    """A likely date that the text could be, whatever its time of day."""
+    match = re.match(DATE_AND_TIME, " ".join(text.split())) if len(text) < 80 else None
+    found = readings(match["date"]) if match else ()
+    return next((reading for reading in found if reading.day in _LIKELY_DAYS), None)
+
+
+def is_year(text: str) -> bool:
+    """Such as 2024, FY24 or 2023/24."""
+    found = [
+        reading for reading in readings(text.removesuffix(".0")) if reading.day in _LIKELY_DAYS
+    ]
+    return any(reading.grain == "y" for reading in found)
+
+
+_SAMPLE = 40
+_LARGE = 10_000_000
+
+
+class Cells:
+    """Columns of trimmed text from row 1 on. It takes over the list, in which null is no cell."""
+
+    def __init__(self, columns: list[pa.Array], marks: Marks) -> None:
+        self.columns, self.marks = columns, marks
+        self._absent = [cells.is_null() if cells.null_count else None for cells in columns]
+        for i in range(len(columns)):  # In place, so that a large file is never held twice.
+            columns[i] = unescape(arrow.plain(columns[i]))
+            if columns[i].nbytes > _LARGE:
+                arrow.release_memory()
+
+    def is_absent(self, column: int, rows: Ints) -> bool:
+        """Whether these lines all end before this column."""
+        absent = self._absent[column]
+        return absent is not None and bool(arrow.mask(absent.take(rows)).all())
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    name: str  # Empty if the header has none.
+    position: int  # In the file, from 0.
+    cells: pa.Array
+    headings: tuple[str, ...] = ()  # All that stands above it.
+
+    @property
+    def title(self) -> str:
+        return self.name or f"column {self.position + 1}"
+
+    @property
+    def head(self) -> str:
+        """Where its header stands, for a message."""
+        return f"the head of column {self.position + 1}"
+
+    @cached_property
+    def filled(self) -> Bools:
+        return arrow.filled(self.cells)
+
+    @cached_property
+    def encoded(self) -> tuple[Ints, pa.Array]:
+        return arrow.encode(self.cells)
+
+    @cached_property
+    def sample(self) -> list[str]:
+        """Filled cells from top to bottom, as text."""
+        rows = np.flatnonzero(self.filled)
+        rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _SAMPLE)).astype(np.int64)]
+        return [str(cell) for cell in self.cells.take(rows).to_pylist()]
+
+    @cached_property
+    def kind(self) -> Kind:
+        """What most cells hold. A few of another kind are slips, which get their error later."""
+        counts = Counter(map(kind_of, self.sample))
+        del counts[Kind.EMPTY]
+        if not counts:
+            return Kind.EMPTY
+        if (
+            counts[Kind.DATE] >= counts.total() / 4
+            and counts[Kind.DATE] + counts[Kind.NUMBER] >= counts.total() / 2
+        ):
+            return Kind.DATE  # Serial numbers may stand among dates.
+        likeliest = max((Kind.NUMBER, Kind.CLOCK), key=lambda kind: counts[kind])
+        return likeliest if counts[likeliest] >= counts.total() / 2 else Kind.TEXT
+
+    def texts(self) -> list[str]:
+        """The distinct cells as text, in the order of `encoded`."""
+        cells = self.encoded[1].to_pylist()
+        whole = (int(c) if isinstance(c, float) and c.is_integer() else c for c in cells)
+        return ["" if cell is None else str(cell) for cell in whole]
+
+    def texts_at(self, rows: Ints) -> Objects:
+        return np.array(self.texts(), dtype=object)[self.encoded[0][rows]]
+
+    def take(self, rows: Ints) -> "Column":
+        return replace(self, cells=self.cells.take(rows))
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: list[Column]
+    rows: Ints  # The number of each row, as a spreadsheet would show it.
+    marks: Marks = field(default=Marks())
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def where(self) -> Where:
+        rows = self.rows  # So that the function does not keep the cells in memory.
+        return lambda i: f"row {rows[i]}"
+
+    def keep(self, wanted: Bools) -> "Table":
+        if wanted.all():
+            return self
+        rows = np.flatnonzero(wanted)
+        return Table([column.take(rows) for column in self.columns], self.rows[rows], self.marks)
+
+    def same(self, columns: list[Column]) -> list[Column]:
+        """This table's own columns, for those of the table that it was cut from."""
+        by_position = {column.position: column for column in self.columns}
+        return [by_position[column.position] for column in columns]
+
+    def named(self, names: Names, role: str) -> list[Column]:
+        """The columns that an option names: one, a list, or several with commas between."""
+        if names is None:
+            return []
+        columns = []
+        for name in map(str, names if isinstance(names, list | tuple) else [names]):
+            parts = [name] if self._matching(name) else name.split(",")
+            columns += [self._one(part, role) for part in parts]
+        return list(dict.fromkeys(columns))
+
+    def _matching(self, name: str) -> list[Column]:
+        for spell in (str.strip, lambda text: fold(text).strip(), words_of):
+            found = [column for column in self.columns if spell(column.title) == spell(name)]
+            if found and spell(name):
+                return found
+        return [
+            column
+            for column in self.columns
+            if name and name in (*column.headings, f"column {column.position + 1}")
+        ]
+
+    def _one(self, name: str, role: str) -> Column:
+        found = self._matching(name)
+        if len(found) > 1:
+            raise InputError(
+                f"{len(found)} columns are named {quoted(name)}. Rename all but one, "
+                f"or give its place, like 'column {found[0].position + 1}'."
+            )
+        if not found:
+            raise InputError(
+                f"There is no column {quoted(name)} for {option(role)}. "
+                f"Choose from {titles(self.columns, most=20)}."
+            )
+        return found[0]
+
+
+def titles(columns: list[Column], most: int = 8) -> str:
+    return name_some([column.title for column in columns], most)
+
+
+def without(columns: list[Column], *taken: list[Column]) -> list[Column]:
+    positions = {column.position for some in taken for column in some}
+    return [column for column in columns if column.position not in positions]

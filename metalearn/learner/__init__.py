@@ -1,1 +1,0 @@
-"""What FFORMA learns from holdouts: the weights and the interval widths."""

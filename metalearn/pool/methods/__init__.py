@@ -1,0 +1,1 @@
+"""The forecasting methods: a file for each, or for each family of them."""

@@ -1,0 +1,260 @@
+"""What the page holds: each series' chart and words, its row in the table, and the summary."""
+
+import base64
+import gzip
+import json
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from metalearn.core.arrays import Floats, Ints
+from metalearn.core.metrics import step_mean
+from metalearn.core.progress import progress
+from metalearn.estimators.explanation import Explanation
+from metalearn.report.findings import PERMUTED_SERIES, SHAP_SERIES, Findings
+from metalearn.systems.fforma.glossary import meaning, method_label
+from metalearn.systems.fforma.model import Evidence
+from metalearn.systems.fforma.words import leaders, percent, stories
+
+# Each series' chart and explanation, packed into as many bytes as the page can spare.
+
+# The page unpacks one bundle at a time, when a series in it is chosen.
+BUNDLE = 200
+_WEIGHTS_SHOWN = 6
+_SAMPLE = 50
+
+
+class Richness(NamedTuple):
+    history: int  # The most points shown of each series.
+    members: bool
+    digits: int  # How finely a series' range is resolved.
+
+
+_RICHEST_FIRST = (Richness(520, True, 6), Richness(156, True, 4), Richness(72, False, 4))
+
+
+class Details(NamedTuple):
+    bundles: list[str]
+    charted: int
+    richness: Richness
+
+
+def packed_details(explanation: Explanation, rows: Ints, budget: int) -> Details:
+    """Thin the charts if that lets all series fit. Those that still do not fit are the last."""
+    richness = _affordable(explanation, rows, budget)
+    bundles: list[str] = []
+    with progress("Writing the report", len(rows)) as advance:
+        for first in range(0, len(rows), BUNDLE):
+            bundle = _pack(explanation, rows[first : first + BUNDLE], richness)
+            budget -= len(bundle) + 3
+            if budget < 0:
+                break
+            bundles.append(bundle)
+            advance(min(BUNDLE, len(rows) - first))
+    return Details(bundles, min(len(bundles) * BUNDLE, len(rows)), richness)
+
+
+def _affordable(explanation: Explanation, rows: Ints, budget: int) -> Richness:
+    """Judged by a sample, with a tenth to spare."""
+    sample = np.random.default_rng(0).permutation(rows)[:_SAMPLE]
+    for richness in _RICHEST_FIRST[:-1]:
+        if len(_pack(explanation, sample, richness)) * len(rows) <= 0.9 * budget * len(sample):
+            return richness
+    return _RICHEST_FIRST[-1]
+
+
+def _pack(explanation: Explanation, rows: Ints, richness: Richness) -> str:
+    axes: dict[tuple[str, ...], int] = {}  # Series on the same dates share their labels.
+    told = stories(explanation.evidence, rows.tolist())
+    labels = _time_labels(explanation, rows, richness.history)
+    series = [
+        {
+            "axis": axes.setdefault(axis, len(axes)),
+            **_chart(explanation, row, richness),
+            **story._asdict(),
+        }
+        for row, axis, story in zip(rows, labels, told, strict=True)
+    ]
+    text = json.dumps({"axes": list(axes), "series": series}, separators=(",", ":"))
+    return base64.b64encode(gzip.compress(text.encode(), compresslevel=6, mtime=0)).decode()
+
+
+def _chart(explanation: Explanation, row: int, richness: Richness) -> dict[str, Any]:
+    """Values are whole multiples of ten to the power `exponent`."""
+    evidence = explanation.evidence
+    values, season, horizon, _ = evidence.panel.series(row)
+    prediction, weights = evidence.prediction, evidence.weights[row]
+    history, point = values[-richness.history :], prediction.median[row, :horizon]
+    exponent = _exponent(np.append(history, point), richness.digits)
+
+    def whole(numbers: Floats) -> list[int | None]:
+        scaled = (numbers / 10.0**exponent).tolist()
+        return [round(each) if math.isfinite(each) else None for each in scaled]
+
+    heaviest = np.argsort(-weights, kind="stable")[:_WEIGHTS_SHOWN].tolist()
+    drawn = leaders(weights).tolist() if richness.members else []
+    return {
+        "exponent": exponent,
+        "season": season,
+        "history": whole(history),
+        "point": whole(point),
+        "lower": [whole(each) for each in prediction.lower[:, row, :horizon]],
+        "upper": [whole(each) for each in prediction.upper[:, row, :horizon]],
+        "members": [whole(evidence.members[row, k, :horizon]) for k in drawn],
+        "weights": [[k, round(float(weights[k]), 4)] for k in heaviest if weights[k] > 0],
+    }
+
+
+def _exponent(values: Floats, digits: int) -> int:
+    size = float(np.nanmax(np.abs(values)))
+    span = max(float(np.nanmax(values) - np.nanmin(values)), size * 1e-9) or 1.0
+    return max(round(math.log10(span)) - digits, -300)
+
+
+def _time_labels(explanation: Explanation, rows: Ints, history: int) -> list[tuple[str, ...]]:
+    """For each series, the times of the history shown and then of the forecast."""
+    panel = explanation.evidence.panel.take(rows)
+    shown = np.minimum(panel.lengths, history)
+    firsts = panel.starts + panel.lengths - shown
+    known: dict[tuple[Any, int, int], tuple[str, ...]] = {}
+    keys = list(zip(panel.calendars, firsts, shown + panel.horizons, strict=True))
+    for row, key in enumerate(keys):
+        if key not in known:
+            _, first, count = key
+            times = explanation.layout.times(panel, np.full(count, row), first + np.arange(count))
+            known[key] = _spelt(times)
+    return [known[key] for key in keys]
+
+
+def _spelt(times: pd.Index) -> tuple[str, ...]:
+    """As briefly as tells them apart."""
+    if not isinstance(times, pd.DatetimeIndex):
+        return tuple(map(str, times))
+    wall = times.tz_localize(None).to_numpy()
+    unit: Any = next((u for u in "YMD" if _is_enough(times, wall, u)), "m")
+    if unit == "m" and (times.second != 0).any():
+        unit = "s"
+    return tuple(each.replace("T", " ") for each in np.datetime_as_string(wall, unit).tolist())
+
+
+def _is_enough(times: pd.DatetimeIndex, wall: Any, unit: str) -> bool:
+    steps = np.diff(wall.astype(f"M8[{unit}]").astype(np.int64))
+    on_the_edge = unit == "D" or times.is_month_start.all() or times.is_month_end.all()
+    return bool(on_the_edge and steps.all())
+
+
+# The page's table: a few figures for each series.
+
+
+def largest_first(evidence: Evidence) -> Ints:
+    return np.argsort(-step_mean(np.abs(evidence.prediction.median)), kind="stable")
+
+
+def table_rows(evidence: Evidence, rows: Ints) -> list[list[Any]]:
+    """Name, mean forecast, change, range, leading method, its weight, and whether to check it."""
+    prediction, unfamiliar = evidence.prediction, evidence.unfamiliar()
+    means, sizes = step_mean(prediction.median), step_mean(np.abs(prediction.median))
+    radii = np.full(len(means), np.nan)
+    if evidence.levels:
+        radii = step_mean(prediction.upper[-1] - prediction.lower[-1]) / 2
+    return [
+        [
+            str(evidence.panel.ids[row]),
+            float(f"{means[row]:.6g}"),
+            _change(evidence, row),
+            _ratio(radii[row], sizes[row]),
+            int(evidence.weights[row].argmax()),
+            round(float(evidence.weights[row].max()), 4),
+            int(row in evidence.failures or unfamiliar[row]),
+        ]
+        for row in rows.tolist()
+    ]
+
+
+def _change(evidence: Evidence, row: int) -> float | None:
+    """Against the latest stretch of history that covers the same part of the season."""
+    values, season, horizon, _ = evidence.panel.series(row)
+    lag = -(-horizon // season) * season
+    if lag > values.size:
+        return None
+    before: Floats = values[-lag:][:horizon]
+    known = ~np.isnan(before)
+    after = evidence.prediction.median[row, :horizon]
+    return _ratio((after - before)[known].sum(), abs(before[known].sum()))
+
+
+def _ratio(part: float, whole: float) -> float | None:
+    ratio = float(part) / float(whole) if whole else np.nan
+    return round(ratio, 4) if np.isfinite(ratio) else None
+
+
+# What the page says of all series together, and what it admits to leaving out.
+
+
+def summary(evidence: Evidence) -> dict[str, Any]:
+    panel, names = evidence.panel, evidence.model.design.names
+    means = evidence.weights.mean(axis=0)
+    unfamiliar = set(np.flatnonzero(evidence.unfamiliar()).tolist())
+    doubts = [
+        f"{len(rows):,} {cause}"
+        for cause, rows in (
+            ("where a method failed", evidence.failures),
+            ("unlike any in training", unfamiliar),
+        )
+        if rows
+    ]
+    leader = method_label(names[means.argmax()])
+    tiles = [
+        ["Series", f"{len(panel):,}", f"{_span(panel.lengths)} points each"],
+        ["Steps ahead", _span(panel.horizons), _season(panel.season_lengths)],
+        ["Most trusted", leader, f"{percent(means.max())} of the weight, on average"],
+        [
+            "To check",
+            f"{len(unfamiliar | evidence.failures.keys()):,}",
+            ", ".join(doubts) or "no method failed",
+        ],
+    ]
+    return {"tiles": tiles, "meanWeights": means.round(4).tolist(), "levels": evidence.levels}
+
+
+def importances(findings: Findings) -> dict[str, Any]:
+    """Each kind as a list of features' values: overall, then for each method."""
+    features = findings.model.design.input_names
+    kinds = {
+        kind: table.set_index("feature").loc[features].round(9).to_numpy().tolist()
+        for kind, table in findings.importances.items()
+    }
+    return {"features": [[name, meaning(name)] for name in features], "importances": kinds}
+
+
+def omissions(evidence: Evidence, listed: int, details: Details, permuted: bool) -> list[str]:
+    count, richness = len(evidence.panel), details.richness
+    said = {
+        f"The table lists the {listed:,} largest of {count:,} series.": listed < count,
+        f"Only the {details.charted:,} largest series have a chart and an explanation. For "
+        "another, run metalearn explain with --series.": details.charted < count,
+        f"Charts show at most the last {richness.history} points. The forecasts used the "
+        "earlier ones too.": evidence.panel.lengths.max() > richness.history,
+        "Charts do not show the methods' own forecasts.": not richness.members,
+        f"SHAP importances are of {SHAP_SERIES:,} series, drawn at random.": count > SHAP_SERIES,
+        f"Permutation importances are of at most {PERMUTED_SERIES:,} series, drawn at random.": (
+            permuted and count > PERMUTED_SERIES
+        ),
+        "Permutation importances need two series that are long enough to hold out the horizon, so "
+        "there are none.": not permuted,
+        "Numbers are rounded. For the exact forecasts, run metalearn forecast.": True,
+    }
+    return [text for text, holds in said.items() if holds]
+
+
+def _span(values: Any) -> str:
+    least, most = values.min(), values.max()
+    return f"{least:,}" if least == most else f"{least:,} to {most:,}"
+
+
+def _season(season_lengths: Any) -> str:
+    return (
+        "no season" if season_lengths.max() == 1 else f"a season of {_span(season_lengths)} steps"
+    )

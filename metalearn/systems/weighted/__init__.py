@@ -1,0 +1,1 @@
+"""The weighted ensemble of statistical models (Pawlikowski and Chorowska 2020)."""
