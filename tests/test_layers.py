@@ -16,7 +16,7 @@ LAYERS = [
     *("cli", "__main__"),
 ]
 # The tsfeatures package takes and gives pandas objects, and pandas knows the rules of time zones.
-EXEMPT = {"features/tsfeatures_engine.py", "calendars/clock.py", "calendars/exact.py"}
+EXEMPT = {"features/tsfeatures_engine.py", "calendars/clock.py"}
 SOURCES = sorted(PACKAGE.rglob("*.py"))
 
 

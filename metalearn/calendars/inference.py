@@ -1,6 +1,9 @@
-"""Giving each series its calendar, and each of its rows a tick on that calendar."""
+"""Giving each series its calendar, and each of its rows a tick on that calendar.
 
-from collections.abc import Iterator
+Most series lie exactly on a simple grid. The rest get a closer look, one at a time, for opening
+hours, several days a month or dates that are a little off, or else borrow another series' grid.
+"""
+
 from datetime import tzinfo
 from typing import Any, NamedTuple
 
@@ -19,14 +22,7 @@ from metalearn.calendars.clock import (
     to_wall,
     weekday_of,
 )
-from metalearn.calendars.exact import (
-    ENOUGH_TIMES,
-    Guesses,
-    Runs,
-    guess_grids,
-    open_weekdays,
-    weekdays_in,
-)
+from metalearn.calendars.exact import ENOUGH_TIMES, Guesses, guess_grids, open_weekdays, weekdays_in
 from metalearn.calendars.grids import (
     LAST_DAY,
     Fixed,
@@ -36,9 +32,18 @@ from metalearn.calendars.grids import (
     day_in_month,
     times_at,
 )
+from metalearn.calendars.runs import Runs, groups
 from metalearn.core.arrays import Bools, Ints
 
 _MOST_LENDERS = 10
+_USUAL_MONTHS = (1, 3, 6, 12)
+_USUAL_STEPS = np.array(
+    [n * SECOND for n in (1, 5, 10, 15, 30)]
+    + [n * MINUTE for n in (1, 2, 5, 10, 15, 20, 30)]
+    + [n * HOUR for n in (1, 2, 3, 4, 6, 8, 12)]
+    + [DAY, WEEK, 2 * WEEK, 4 * WEEK]
+)
+
 Placed = tuple[Grid, Ints]
 
 
@@ -49,7 +54,7 @@ class Placement(NamedTuple):
     codes: Ints
     ticks: Ints
     moved: Ints  # The rows whose time is only near their tick's.
-    irregular: Bools  # The series that show no rhythm: most of their grid is empty.
+    irregular: Bools  # The series that have no regular spacing: most of their grid is empty.
 
 
 def place(runs: Runs, axis: Axis) -> Placement:
@@ -68,14 +73,6 @@ def place(runs: Runs, axis: Axis) -> Placement:
     return Placement(
         guesses.grids, guesses.codes, ticks, np.concatenate(moved), _irregular(guesses)
     )
-
-
-def groups(codes: Ints) -> Iterator[tuple[int, Ints]]:
-    """Each code that occurs, with the positions that hold it."""
-    order = np.argsort(codes, kind="stable")
-    for members in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
-        if len(members):
-            yield int(codes[members[0]]), members
 
 
 def _settle(runs: Runs, axis: Axis, guesses: Guesses) -> dict[int, Placed]:
@@ -110,7 +107,7 @@ def _fit_each(runs: Runs, axis: Axis, guesses: Guesses, among: Bools) -> dict[in
         times = runs.times[runs.span(i)]
         key = times.tobytes()
         if key not in seen:
-            seen[key] = fit_loosely(times, axis.zone)
+            seen[key] = _fit_loosely(times, axis.zone)
         if placed := seen[key]:
             fitted[i] = placed
     return fitted
@@ -162,26 +159,16 @@ def _irregular(guesses: Guesses) -> Bools:
     return proves_little[guesses.codes] & (guesses.density < 0.25) & ~guesses.sure
 
 
-# Grids that take a closer look at one series: opening hours, twice a month, dates a little off.
-
-
-_USUAL_MONTHS = (1, 3, 6, 12)
-_USUAL_STEPS = np.array(
-    [n * SECOND for n in (1, 5, 10, 15, 30)]
-    + [n * MINUTE for n in (1, 2, 5, 10, 15, 20, 30)]
-    + [n * HOUR for n in (1, 2, 3, 4, 6, 8, 12)]
-    + [DAY, WEEK, 2 * WEEK, 4 * WEEK]
-)
-
-
-def fit_loosely(times: Ints, zone: tzinfo | None) -> Placed | None:
+def _fit_loosely(times: Ints, zone: tzinfo | None) -> Placed | None:
     """A grid that one series keeps to, if only roughly, and the tick nearest each of its times."""
     wall = to_wall(times, zone)
     find = _opening_hours if np.ptp(wall % DAY) else _days_of_month
     if grid := find(wall, zone):
         return grid, grid.ticks(times)
-    if not _has_typical_step(np.diff(wall)):
-        return None
+    steps = np.diff(wall)
+    middle = np.sort(steps)[len(steps) // 2]
+    if np.mean(np.abs(steps - middle) <= 0.4 * middle) <= 0.5:
+        return None  # A quick test for a typical step, which most scattered series fail.
     return _roughly_monthly(wall, zone) or _roughly_fixed(times, wall, zone)
 
 
@@ -245,12 +232,6 @@ def _phase(times: Ints, step: int) -> int:
     turn = np.angle(np.exp(2j * np.pi * (times % step / step)).mean()) / (2 * np.pi)
     unit = max(size for size in (SECOND // 10, SECOND, MINUTE, HOUR, DAY) if size < step)
     return round(turn * step / unit) * unit % step
-
-
-def _has_typical_step(steps: Ints) -> bool:
-    """A quick test that most scattered series fail."""
-    middle = np.sort(steps)[len(steps) // 2]
-    return bool(np.mean(np.abs(steps - middle) <= 0.4 * middle) > 0.5)
 
 
 def _mostly_near(steps: Ints, step: int, tolerance: int) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from metalearn.api import load_model
@@ -9,6 +10,7 @@ from metalearn.cli.terminal import say
 from metalearn.core.errors import InputError
 from metalearn.estimators.fforma import FFORMA
 from metalearn.io.builtin import Dataset
+from metalearn.io.frames import ArrangedFrame
 from metalearn.io.reading import load_dataset
 
 # Files are read into these names, whatever a model's own frames were called.
@@ -16,9 +18,12 @@ _COLUMNS = {"id_col": "unique_id", "time_col": "ds", "target_col": "y"}
 
 
 def read(source: str, reading: dict[str, Any]) -> Dataset:
+    """Read and summarise a source. Its frame must not be edited in place."""
     dataset = load_dataset(source, **reading)
     say(dataset.summary)
-    return dataset
+    frame = ArrangedFrame(dataset.frame)
+    frame.observations = dataset.observations
+    return replace(dataset, frame=frame, observations=None)
 
 
 def open_model(path: str) -> FFORMA:

@@ -11,22 +11,20 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from metalearn.calendars.clock import Axis
-from metalearn.calendars.exact import positions_within
 from metalearn.calendars.grids import times_at
-from metalearn.calendars.inference import groups, place
+from metalearn.calendars.runs import groups, positions_within
 from metalearn.core.arrays import Ints
 from metalearn.core.errors import InputError, name_some
 from metalearn.core.limits import MAX_FORECAST_POINTS, MAX_HORIZON, MAX_SEASON_LENGTH
 from metalearn.core.panel import Fill, Panel
-from metalearn.io.observations import Observations, arrange, encode_ids, lay_out
+from metalearn.io.observations import Entries, Observations, arrange, encode_ids, reindex, to_index
 from metalearn.io.parsing.arrow import from_pandas
 from metalearn.io.parsing.numbers import Marks, parse_numbers
 from metalearn.io.parsing.times import frame_times
 from metalearn.io.parsing.wording import in_series, quoted
 
-# Results as frames of the kind that the caller gave, with the caller's names and types.
-
 Columns = Mapping[str, NDArray[Any]]
+PerSeries: TypeAlias = int | Mapping[Any, int] | pd.Series
 
 
 @dataclass(frozen=True)
@@ -72,12 +70,14 @@ class Layout:
 
     def times(self, panel: Panel, rows: Ints, ticks: Ints) -> pd.Index:
         """The time of tick `ticks[j]` in series `rows[j]`, in the caller's type."""
-        codes, calendars = _calendar_codes(panel)
+        # Series share calendar objects, and telling those apart by identity spares hashing each.
+        addresses = np.fromiter(map(id, panel.calendars), dtype=np.int64, count=len(panel))
+        _, firsts, codes = np.unique(addresses, return_index=True, return_inverse=True)
         times = np.empty_like(ticks)
         for code, members in groups(codes[rows]):
             places, distinct = pd.factorize(ticks[members])
-            times[members] = times_at(calendars[code], distinct)[places]
-        return self._typed(self.axis.to_index(times))
+            times[members] = times_at(panel.calendars[firsts[code]], distinct)[places]
+        return self._typed(to_index(times, self.axis))
 
     def _typed(self, times: pd.Index) -> pd.Index:
         dtype = self.time_dtype
@@ -97,57 +97,14 @@ class Layout:
         return self.convert(pd.DataFrame({**keys, **columns}))
 
 
-def _calendar_codes(panel: Panel) -> tuple[Ints, NDArray[Any]]:
-    """Series share calendar objects, and telling those apart by identity spares hashing each."""
-    addresses = np.fromiter(map(id, panel.calendars), dtype=np.int64, count=len(panel))
-    _, firsts, codes = np.unique(addresses, return_index=True, return_inverse=True)
-    return codes, panel.calendars[firsts]
+class ArrangedFrame(pd.DataFrame):
+    """A file's frame that nobody will edit, with the observations that it was made from.
 
+    `to_panel` takes those over, and need not work them out again. A copy or a part of this frame
+    is a plain one.
+    """
 
-# Checking a horizon or season length, given once or for each series.
-
-PerSeries: TypeAlias = int | Mapping[Any, int] | pd.Series
-
-
-def horizons_of(h: PerSeries | None, ids: NDArray[Any]) -> Ints:
-    if h is None:
-        return np.zeros(len(ids), dtype=np.int64)
-    horizons = _per_series(h, ids, "The horizon h", MAX_HORIZON)
-    if len(ids) * int(horizons.max()) > MAX_FORECAST_POINTS:
-        raise InputError(
-            f"{len(ids):,} series by {horizons.max():,} steps is past the limit of "
-            f"{MAX_FORECAST_POINTS:,} forecasts. Shorten the horizon, or split the series up."
-        )
-    return horizons
-
-
-def season_lengths_of(season_length: PerSeries, ids: NDArray[Any]) -> Ints:
-    return _per_series(season_length, ids, "season_length", MAX_SEASON_LENGTH)
-
-
-def _per_series(given: PerSeries, ids: NDArray[Any], name: str, most: int) -> Ints:
-    if not isinstance(given, Mapping | pd.Series):
-        return np.full(len(ids), _whole(given, name, most), dtype=np.int64)
-    by_id = given.to_dict() if isinstance(given, pd.Series) else given
-    if absent := [key for key in ids if key not in by_id]:
-        raise InputError(f"{name} has no entry for series {name_some(absent)}. Give one for each.")
-    numbers = [by_id[key] for key in ids]
-    for key, number in zip(ids, numbers, strict=True):
-        if type(number) is not int or not 1 <= number <= most:
-            _whole(number, f"{name} of series {quoted(key)}", most)
-    return np.array(numbers, dtype=np.int64)
-
-
-def _whole(number: Any, name: str, most: int) -> int:
-    is_number = isinstance(number, Real) and not isinstance(number, bool)
-    if not is_number or not 1 <= number <= most or number != int(number):
-        raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {number!r}.")
-    return int(number)
-
-
-# From the caller's frame, Series or array to a checked `Panel`.
-
-__all__ = ["Layout", "to_panel"]
+    observations: Observations | None = None
 
 
 def to_panel(
@@ -170,18 +127,19 @@ def to_panel(
     if fill not in get_args(Fill):
         raise InputError(f"fill must be 'seasonal' or 'zero', not {fill!r}.")
     frame, layout = _long_frame(data, Layout(id_col, time_col, target_col))
-    observations = _observations(frame, layout, aggregate)
-    ids = observations.ids
-    horizons = horizons_of(h, ids)
-    placement = place(observations.runs, observations.axis)
+    rows = _handed_over(frame, layout) or arrange(_entries(frame, layout), aggregate)
+    horizons = horizons_of(h, rows.ids)
+    grids, codes = rows.placement.grids, rows.placement.codes
     if season_length is None:
-        seasons = np.array([grid.season_length for grid in placement.grids])[placement.codes]
+        seasons = np.array([grid.season_length for grid in grids])[codes]
     else:
-        seasons = season_lengths_of(season_length, ids)
-    values, offsets, starts = lay_out(observations, placement, fill)
-    calendars = np.array(placement.grids, dtype=object)[placement.codes]
-    panel = Panel(values, offsets, ids, seasons, horizons, calendars, starts, fill)
-    return panel, _with_types(layout, frame, observations.axis)
+        seasons = season_lengths_of(season_length, rows.ids)
+    values, offsets, starts = reindex(rows, fill)
+    calendars = np.array(grids, dtype=object)[codes]
+    if layout.polars_types is None:
+        layout = replace(layout, id_dtype=frame[id_col].dtype, time_dtype=frame[time_col].dtype)
+    panel = Panel(values, offsets, rows.ids, seasons, horizons, calendars, starts, fill)
+    return panel, replace(layout, axis=rows.axis)
 
 
 def _long_frame(data: Any, layout: Layout) -> tuple[pd.DataFrame, Layout]:
@@ -251,8 +209,20 @@ def _from_one_series(data: Any, layout: Layout) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _observations(frame: pd.DataFrame, layout: Layout, aggregate: str | None) -> Observations:
-    frame = _without_blank_rows(frame, layout)
+def _handed_over(frame: pd.DataFrame, layout: Layout) -> Observations | None:
+    if not isinstance(frame, ArrangedFrame) or frame.observations is None or layout != Layout():
+        return None
+    rows, frame.observations = frame.observations, None  # So that a long run does not hold them.
+    # Any frame's far dates are checked, and its positions such as 202401 are read as dates.
+    usual = frame["ds"].dt.unit == "ns" if rows.axis.dated else rows.runs.times.max() < 190_000
+    return rows if usual else None
+
+
+def _entries(frame: pd.DataFrame, layout: Layout) -> Entries:
+    blank = frame[layout.target_col].isna().to_numpy()
+    if blank.any():
+        blank = blank & frame[layout.time_col].isna().to_numpy()
+    frame = frame[~blank] if blank.any() and not blank.all() else frame
     codes, ids = encode_ids(frame[layout.id_col])
 
     def row(i: int) -> str:
@@ -266,18 +236,40 @@ def _observations(frame: pd.DataFrame, layout: Layout, aggregate: str | None) ->
     series_and_row = in_series(row, ids, codes)
     times, axis = frame_times(frame[layout.time_col], series_and_row)
     values = parse_numbers(from_pandas(frame[layout.target_col]), series_and_row, Marks())
-    return arrange(ids, codes, times, values, axis, aggregate=aggregate, where=row)
+    return Entries(ids, codes, times, values, axis, row)
 
 
-def _without_blank_rows(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
-    blank = frame[layout.target_col].isna()
-    if blank.any():
-        blank &= frame[layout.time_col].isna().to_numpy()
-    return frame[~blank.to_numpy()] if blank.any() and not blank.all() else frame
+def horizons_of(h: PerSeries | None, ids: NDArray[Any]) -> Ints:
+    if h is None:
+        return np.zeros(len(ids), dtype=np.int64)
+    horizons = _per_series(h, ids, "The horizon h", MAX_HORIZON)
+    if len(ids) * int(horizons.max()) > MAX_FORECAST_POINTS:
+        raise InputError(
+            f"{len(ids):,} series by {horizons.max():,} steps is past the limit of "
+            f"{MAX_FORECAST_POINTS:,} forecasts. Shorten the horizon, or split the series up."
+        )
+    return horizons
 
 
-def _with_types(layout: Layout, frame: pd.DataFrame, axis: Axis) -> Layout:
-    if layout.polars_types is not None:
-        return replace(layout, axis=axis)
-    id_dtype, time_dtype = frame[layout.id_col].dtype, frame[layout.time_col].dtype
-    return replace(layout, axis=axis, id_dtype=id_dtype, time_dtype=time_dtype)
+def season_lengths_of(season_length: PerSeries, ids: NDArray[Any]) -> Ints:
+    return _per_series(season_length, ids, "season_length", MAX_SEASON_LENGTH)
+
+
+def _per_series(given: PerSeries, ids: NDArray[Any], name: str, most: int) -> Ints:
+    if not isinstance(given, Mapping | pd.Series):
+        return np.full(len(ids), _whole(given, name, most), dtype=np.int64)
+    by_id = given.to_dict() if isinstance(given, pd.Series) else given
+    if absent := [key for key in ids if key not in by_id]:
+        raise InputError(f"{name} has no entry for series {name_some(absent)}. Give one for each.")
+    numbers = [by_id[key] for key in ids]
+    for key, number in zip(ids, numbers, strict=True):
+        if type(number) is not int or not 1 <= number <= most:
+            _whole(number, f"{name} of series {quoted(key)}", most)
+    return np.array(numbers, dtype=np.int64)
+
+
+def _whole(number: Any, name: str, most: int) -> int:
+    is_number = isinstance(number, Real) and not isinstance(number, bool)
+    if not is_number or not 1 <= number <= most or number != int(number):
+        raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {number!r}.")
+    return int(number)

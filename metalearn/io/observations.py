@@ -1,23 +1,42 @@
 """Rows of id, time and value: put in order, made one to a date, and laid on their calendars."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from metalearn.calendars.clock import DAY, HOUR, YEAR, Axis
-from metalearn.calendars.exact import Runs, offsets_of
+from metalearn.calendars.clock import DAY, HOUR, NANOSECOND_RANGE, YEAR, Axis
 from metalearn.calendars.grids import Counted, Fixed, times_at
-from metalearn.calendars.inference import Placement
+from metalearn.calendars.inference import Placement, place
+from metalearn.calendars.runs import Runs, offsets_of
 from metalearn.core.arrays import Bools, Floats, Ints
 from metalearn.core.errors import InputError, counted, name_some, note
 from metalearn.core.limits import MAX_GAP_STEPS, MAX_GAP_YEARS, MAX_MISSING_ROWS, MAX_SERIES_LENGTH
 from metalearn.core.panel import Fill
 from metalearn.io.parsing.wording import Where, option, quoted
 
-# Rows of id, time and value, put in order and made one to a date.
+_REGROUP = (
+    f"total the rows by period: read the file with {option('frequency', 'monthly')}, weekly, "
+    f"daily or hourly, and {option('aggregate', 'sum')}"
+)
+
+
+class Entries(NamedTuple):
+    """Rows as a file or a frame gives them. Entry `i` belongs to series `ids[codes[i]]`."""
+
+    ids: NDArray[Any]
+    codes: Ints
+    times: Ints
+    values: Floats
+    axis: Axis
+    where: Where
+    understood: str = ""  # How the file was read, for the summary.
+    padded: bool = False  # Whether empty cells only fill out a rectangle before a series starts.
+    season_length: int | None = None
+    horizon: int | None = None
 
 
 @dataclass(frozen=True)
@@ -29,6 +48,11 @@ class Observations:
     values: Floats
     axis: Axis
 
+    @cached_property
+    def placement(self) -> Placement:
+        """The calendar of each series, inferred when it is first needed."""
+        return place(self.runs, self.axis)
+
     def keep(self, rows: Bools) -> "Observations":
         """Only some rows, and only the series that still have one."""
         if rows.all():
@@ -38,16 +62,24 @@ class Observations:
         return Observations(self.ids[lengths > 0], runs, self.values[rows], self.axis)
 
     def to_frame(self) -> pd.DataFrame:
-        ids = pd.Index(self.ids).repeat(self.runs.lengths)
-        return pd.DataFrame(
-            {"unique_id": ids, "ds": self.axis.to_index(self.runs.times), "y": self.values}
-        )
+        ids, times = pd.Index(self.ids).repeat(self.runs.lengths), self.runs.times
+        return pd.DataFrame({"unique_id": ids, "ds": to_index(times, self.axis), "y": self.values})
 
     def series_at(self, row: int) -> str:
         return quoted(self.ids[self.runs.owner(row)])
 
     def time_at(self, row: int) -> str:
         return self.axis.show(self.runs.times[row])
+
+
+def to_index(times: Ints, axis: Axis) -> pd.Index:
+    """The times as pandas holds them, in nanoseconds where those reach."""
+    if not axis.dated:
+        return pd.Index(times)
+    index = pd.DatetimeIndex(times.view("M8[us]"))
+    if len(times) == 0 or (times.min() > -NANOSECOND_RANGE and times.max() < NANOSECOND_RANGE):
+        index = index.as_unit("ns")
+    return index.tz_localize("UTC").tz_convert(axis.zone) if axis.zone else index
 
 
 def encode_ids(ids: pd.Series) -> tuple[Ints, NDArray[Any]]:
@@ -66,17 +98,12 @@ def encode_ids(ids: pd.Series) -> tuple[Ints, NDArray[Any]]:
     return ranks[codes], names[order]
 
 
-def arrange(
-    ids: NDArray[Any],
-    codes: Ints,
-    times: Ints,
-    values: Floats,
-    axis: Axis,
-    *,
-    aggregate: str | None,
-    where: Where,
-) -> Observations:
-    """Sort rows by series and time, settle repeated dates, and leave out series with no value."""
+def arrange(entries: Entries, aggregate: str | None) -> Observations:
+    """Sort rows by series and time, settle repeated dates, and leave out series with no value.
+
+    The ids must be in order, as `encode_ids` gives them.
+    """
+    ids, codes, times, values, axis, where, *_ = entries
     if aggregate not in (None, "sum", "mean"):
         raise InputError(f"{option('aggregate')} must be 'sum' or 'mean', not {aggregate!r}.")
     if np.isnan(values).all():
@@ -137,23 +164,13 @@ def _without_empty_series(data: Observations) -> Observations:
     return data.keep(data.runs.spread(used))
 
 
-# Laying observations on their calendars, within limits, with NaN in every gap.
+def reindex(data: Observations, fill: Fill) -> tuple[Floats, Ints, Ints]:
+    """The values with NaN in every gap, and each series' offset among them and first tick.
 
-_REGROUP = (
-    f"total the rows by period: read the file with {option('frequency', 'monthly')}, weekly, "
-    f"daily or hourly, and {option('aggregate', 'sum')}"
-)
-
-
-class Laid(NamedTuple):
-    values: Floats
-    offsets: Ints
-    starts: Ints
-
-
-def lay_out(data: Observations, placement: Placement, fill: Fill) -> Laid:
-    """Each series from its first value to its last, or to its last row if empty means zero."""
-    _check_rhythm(data, placement, fill)
+    A series runs from its first value to its last, or to its last row if empty means zero.
+    """
+    placement = data.placement
+    _check_spacing(data, placement, fill)
     known, ticks = ~np.isnan(data.values), placement.ticks
     used = _rows_in_use(data, known, fill)
     if used is not None:
@@ -168,9 +185,8 @@ def lay_out(data: Observations, placement: Placement, fill: Fill) -> Laid:
     else:
         values = np.full(offsets[-1], np.nan)
         values[ticks + runs.spread(offsets[:-1] - starts)] = data.values
-    laid = Laid(values, offsets, starts)
-    _note_gaps(data, placement, laid, fill)
-    return laid
+    _note_gaps(data.ids, placement, values, offsets, fill)
+    return values, offsets, starts
 
 
 def _rows_in_use(data: Observations, known: Bools, fill: Fill) -> Bools | None:
@@ -189,7 +205,7 @@ def _rows_in_use(data: Observations, known: Bools, fill: Fill) -> Bools | None:
     return used & (rows <= runs.spread(last))
 
 
-def _check_rhythm(data: Observations, placement: Placement, fill: Fill) -> None:
+def _check_spacing(data: Observations, placement: Placement, fill: Fill) -> None:
     for i in np.flatnonzero(placement.irregular).tolist():
         grid = placement.grids[placement.codes[i]]
         daily = isinstance(grid, Fixed) and grid.step % DAY == 0
@@ -260,18 +276,20 @@ def _check_mistyped_dates(data: Observations, steps: Ints, lengths: Ints) -> Non
         )
 
 
-def _note_gaps(data: Observations, placement: Placement, laid: Laid, fill: Fill) -> None:
-    empty = np.isnan(laid.values)
+def _note_gaps(
+    ids: NDArray[Any], placement: Placement, values: Floats, offsets: Ints, fill: Fill
+) -> None:
+    empty = np.isnan(values)
     if not empty.any():
         return
-    counts = np.add.reduceat(empty, laid.offsets[:-1])
+    counts = np.add.reduceat(empty, offsets[:-1])
     worst = int(counts.argmax())
     grid = placement.grids[placement.codes[worst]]
-    rhythm = "" if isinstance(grid, Counted) else f" ({grid.name})"
+    frequency = "" if isinstance(grid, Counted) else f" ({grid.name})"
     how = "with zeros" if fill == "zero" else "with regard to the season"
     other = "" if fill == "zero" else f" If they are zeros, use {option('fill', 'zero')}."
     note(
         f"Filled {counted(int(counts.sum()), 'gap')} in {np.count_nonzero(counts):,} series {how}. "
-        f"Series {quoted(data.ids[worst])}{rhythm} has the most: {counts[worst]:,} of its "
-        f"{laid.offsets[worst + 1] - laid.offsets[worst]:,} points.{other}"
+        f"Series {quoted(ids[worst])}{frequency} has the most: {counts[worst]:,} of its "
+        f"{offsets[worst + 1] - offsets[worst]:,} points.{other}"
     )

@@ -1,5 +1,6 @@
-"""Any supported file, or a built-in set, as a long frame."""
+"""Any supported file, or a built-in set, as a long frame and a line that says what it holds."""
 
+import logging
 import os
 from collections import Counter
 from pathlib import Path
@@ -11,7 +12,7 @@ import pandas as pd
 
 from metalearn.calendars.clock import MONDAY, Axis, to_utc, to_wall
 from metalearn.calendars.grids import PERIOD_MONTHS, PERIOD_STEPS, Monthly, times_at
-from metalearn.calendars.inference import place
+from metalearn.calendars.inference import Placement
 from metalearn.core.arrays import Ints
 from metalearn.core.errors import InputError, logger, note
 from metalearn.core.isolation import caller_state_kept
@@ -21,15 +22,14 @@ from metalearn.io.formats.parquet import is_parquet, read_parquet
 from metalearn.io.formats.source import check_guessed_names, read_bytes, to_utf8
 from metalearn.io.formats.tsf import is_tsf, read_tsf
 from metalearn.io.formats.workbook import is_workbook, read_workbook
-from metalearn.io.observations import Observations, arrange, encode_ids
+from metalearn.io.observations import Entries, Observations, arrange, encode_ids
 from metalearn.io.options import Names, Options
 from metalearn.io.parsing.arrow import release_memory
 from metalearn.io.parsing.wording import option
-from metalearn.io.tables.header import find_table
-from metalearn.io.tables.keys import Entries
-from metalearn.io.tables.long import read_down
+from metalearn.io.tables.long import read_long
+from metalearn.io.tables.rows import find_table
 from metalearn.io.tables.table import Table
-from metalearn.io.tables.wide import read_across, time_across
+from metalearn.io.tables.wide import find_time_header, read_wide
 
 _WINDOWS = "read as Windows-1252"
 
@@ -51,7 +51,7 @@ def read_series(
     encoding: str | None = None,
     timezone: str | None = None,
 ) -> pd.DataFrame:
-    """Read CSV, Excel, Parquet or `.tsf`, long or wide, as a frame of `unique_id, ds, y`.
+    r"""Read CSV, Excel, Parquet or `.tsf`, long or wide, as a frame of `unique_id, ds, y`.
 
     Whatever is left out is worked out from the file. If the file can be read in more than one
     way, an `InputError` names the argument that settles it.
@@ -71,28 +71,37 @@ def read_series(
         delimiter: The character between cells.
         encoding: The encoding of text, such as "cp1250".
         timezone: The zone of the times, such as "Europe/Berlin".
+
+    Returns:
+        A pandas frame with a row for each series and time, sorted by both. `ds` holds dates, or
+        whole numbers if the file has no dates, and `y` is NaN where a value is empty.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> import metalearn as ml
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "sales.csv")
+        ...     _ = path.write_text("shop,Jan 2024,Feb 2024\nnorth,12,15\nsouth,7,9\n")
+        ...     ml.read_series(path)
+          unique_id         ds     y
+        0     north 2024-01-01  12.0
+        1     north 2024-02-01  15.0
+        2     south 2024-01-01   7.0
+        3     south 2024-02-01   9.0
     """
-    dataset = load_dataset(
-        path,
-        id_col=id_col,
-        time_col=time_col,
-        target_col=target_col,
-        sheet=sheet,
-        dayfirst=dayfirst,
-        aggregate=aggregate,
-        frequency=frequency,
-        shape=shape,
-        decimal=decimal,
-        delimiter=delimiter,
-        encoding=encoding,
-        timezone=timezone,
-    )
+    options = {name: value for name, value in locals().items() if name != "path"}
+    dataset = _load(path, options, with_summary=logger.isEnabledFor(logging.INFO))
     logger.info(dataset.summary)
     return dataset.frame
 
 
 def load_dataset(source: str | os.PathLike[str], **options: Any) -> Dataset:
     """Read a path, "-" or a built-in name, with the options of `read_series`."""
+    return _load(source, options, with_summary=True)
+
+
+def _load(source: str | os.PathLike[str], options: dict[str, Any], with_summary: bool) -> Dataset:
+    """Only the summary needs the calendars, so they are not inferred for a line nobody reads."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Give the path of a file, not {type(source).__name__}.")
     source, chosen = os.fspath(source), Options.checked(**options)
@@ -101,48 +110,32 @@ def load_dataset(source: str | os.PathLike[str], **options: Any) -> Dataset:
         return load_builtin(source)
     name = "standard input" if source == "-" else source
     try:
-        return _load_file(source, name, chosen)
+        entries, remark = _read_entries(source, chosen)
+        release_memory()
+        entries = _resampled(entries, chosen)
+        places, ids = encode_ids(pd.Series(entries.ids))
+        data = arrange(entries._replace(ids=ids, codes=places[entries.codes]), chosen.aggregate)
     except InputError as error:
         is_name = isinstance(error.__cause__, FileNotFoundError) and not Path(source).suffix
         hint = f" The built-in sets are {', '.join(BUILTIN_NAMES)}." if is_name else ""
         raise InputError(f"{name}: {error}{hint}") from error.__cause__
-
-
-def _load_file(source: str, name: str, options: Options) -> Dataset:
-    entries, remark = _read_entries(source, options)
-    release_memory()
-    entries = retime(entries, options)
-    places, ids = encode_ids(pd.Series(entries.ids))
-    data = arrange(
-        ids,
-        places[entries.codes],
-        entries.times,
-        entries.values,
-        entries.axis,
-        aggregate=options.aggregate,
-        where=entries.where,
-    )
-    data = _without_padding(data, entries.padded)
-    summary = summarise(data, entries.season_length, entries.horizon)
-    how = "; ".join(filter(None, (remark, entries.understood)))
-    summary = f"{Path(name).name}: {summary}" + (f" ({how})" if how else "")
-    return Dataset(data.to_frame(), entries.horizon, entries.season_length, summary=summary)
+    data, summary = _without_padding(data, entries.padded), ""
+    if with_summary:
+        summary = f"{Path(name).name}: {_summary(data, entries, remark)}"
+    return Dataset(data.to_frame(), entries.horizon, entries.season_length, None, summary, data)
 
 
 def _read_entries(source: str, options: Options) -> tuple[Entries, str]:
     """The entries, and a remark on the sheet or encoding that was chosen."""
     content, remark = _read_content(source, options)
-    entries = _read_table(content, options) if isinstance(content, Table) else content
+    if isinstance(content, Table):
+        if not len(content) or not content.columns:
+            raise InputError("It has no rows of data. Give a file with at least one series in it.")
+        header = find_time_header(content, options)
+        content = read_wide(content, header, options) if header else read_long(content, options)
     if remark == _WINDOWS:
-        check_guessed_names(entries.ids)
-    return entries, remark
-
-
-def _read_table(table: Table, options: Options) -> Entries:
-    if not len(table) or not table.columns:
-        raise InputError("It has no rows of data. Give a file with at least one series in it.")
-    header = time_across(table, options)
-    return read_across(table, header, options) if header else read_down(table, options)
+        check_guessed_names(content.ids)
+    return content, remark
 
 
 def _read_content(source: str, options: Options) -> tuple[Table | Entries, str]:
@@ -179,10 +172,8 @@ def _without_padding(data: Observations, padded: bool) -> Observations:
     return data.keep(wanted)
 
 
-# Changing a file's times on request: into a time zone, or to the start of their periods.
-
-
-def retime(entries: Entries, options: Options) -> Entries:
+def _resampled(entries: Entries, options: Options) -> Entries:
+    """The times in the zone, and at the start of the periods, that the options ask for."""
     for name in ("timezone", "frequency"):
         if getattr(options, name) and not entries.axis.dated:
             raise InputError(
@@ -234,27 +225,25 @@ def _note_partial_period(entries: Entries, wall: Ints, frequency: str) -> None:
         )
 
 
-# One line that says what a file was understood to hold.
-
-
-def summarise(data: Observations, season_length: int | None, horizon: int | None) -> str:
-    """The series, their frequency, span and season."""
+def _summary(data: Observations, entries: Entries, remark: str) -> str:
+    """The series, their frequency, span and season, and how the file was read."""
     times = data.runs.times[~np.isnan(data.values)]
     span = f"{data.axis.show(times.min())} to {data.axis.show(times.max())}"
     if data.axis.dated:
-        frequencies, seasons = _rhythms(data)
+        frequencies, seasons = _frequencies(data.placement)
     else:
         frequencies, seasons, span = "undated", "1", f"positions {span}"
-    parts = [f"{len(data.ids):,} series", frequencies, span, f"season {season_length or seasons}"]
-    return ", ".join(parts + ([f"horizon {horizon}"] if horizon else []))
+    season = entries.season_length or seasons
+    line = f"{len(data.ids):,} series, {frequencies}, {span}, season {season}"
+    line += f", horizon {entries.horizon}" if entries.horizon else ""
+    how = "; ".join(filter(None, (remark, entries.understood)))
+    return f"{line} ({how})" if how else line
 
 
-def _rhythms(data: Observations) -> tuple[str, str]:
-    placement = place(data.runs, data.axis)
+def _frequencies(placement: Placement) -> tuple[str, str]:
     counts: Counter[tuple[str, int]] = Counter()
-    for grid, count in zip(
-        placement.grids, np.bincount(placement.codes[~placement.irregular]).tolist(), strict=False
-    ):
+    regular = np.bincount(placement.codes[~placement.irregular]).tolist()
+    for grid, count in zip(placement.grids, regular, strict=False):
         counts[grid.name, grid.season_length] += count
     counts["irregular", 1] = int(placement.irregular.sum())
     common = (+counts).most_common(4)

@@ -1,4 +1,4 @@
-"""Writing results as CSV, Parquet or Excel."""
+"""Writing results as CSV, Parquet or Excel, in which text is never taken for a formula."""
 
 import gzip
 import math
@@ -19,6 +19,8 @@ from metalearn.io.parsing.wording import escape
 PathLike = str | os.PathLike[str]
 
 _UNWRITTEN = (".xls", ".xlsm", ".xlsb", ".ods", ".json", ".tsf", ".zip", ".bz2", ".xz", ".feather")
+_MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT = 1_048_576, 16_384, 32_767
+_EXACT_DIGITS = 10**15
 
 
 def check_output(
@@ -44,7 +46,9 @@ def check_output(
 def write_frame(frame: pd.DataFrame, path: PathLike | None = None) -> None:
     """Write in the format that the name's ending asks for, or CSV to standard output."""
     if _is_standard_output(path):
-        _write_standard_output(frame)
+        sys.stdout.flush()
+        _write_text(frame, getattr(sys.stdout, "buffer", sys.stdout), ",")
+        sys.stdout.flush()
         return
     target = Path(path or "").expanduser()
     write = _writer_for(target)
@@ -85,7 +89,7 @@ def _writer_for(target: Path) -> Callable[[pd.DataFrame, IO[bytes]], None]:
     if name.endswith((".parquet", ".pq")):
         return lambda frame, file: frame.to_parquet(file, index=False)
     if name.endswith(".xlsx"):
-        return write_sheet
+        return _write_sheet
     delimiter = "\t" if name.removesuffix(".gz").endswith(".tsv") else ","
     if name.endswith(".gz"):
         return lambda frame, file: _write_gzipped(frame, file, delimiter)
@@ -96,12 +100,6 @@ def _write_gzipped(frame: pd.DataFrame, file: IO[bytes], delimiter: str) -> None
     # With no name or time in its header, the same results give the same bytes.
     with gzip.GzipFile("", "wb", compresslevel=6, fileobj=file, mtime=0) as packed:
         _write_text(frame, packed, delimiter)
-
-
-def _write_standard_output(frame: pd.DataFrame) -> None:
-    sys.stdout.flush()
-    _write_text(frame, getattr(sys.stdout, "buffer", sys.stdout), ",")
-    sys.stdout.flush()
 
 
 def _write_text(frame: pd.DataFrame, file: Any, delimiter: str) -> None:
@@ -118,13 +116,7 @@ def _escaped(column: pd.Series) -> pd.Series:
     return column.astype(object).map(lambda cell: changes.get(cell, cell)) if changes else column
 
 
-# Writing a frame as an Excel workbook in which text is never a formula.
-
-_MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT = 1_048_576, 16_384, 32_767
-_EXACT_DIGITS = 10**15
-
-
-def write_sheet(frame: pd.DataFrame, file: IO[bytes]) -> None:
+def _write_sheet(frame: pd.DataFrame, file: IO[bytes]) -> None:
     import xlsxwriter
 
     if len(frame) >= _MOST_ROWS or frame.shape[1] > _MOST_COLUMNS:

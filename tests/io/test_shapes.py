@@ -18,7 +18,7 @@ POSITIONS = list(range(1, 17))
 LONG = long_rows(date=lambda month: month.date(), number=float)
 HEADER, BODY = LONG[0], LONG[1:]
 WIDE = [["month", "north", "south"], *map(list, zip(DATES, NORTH, SOUTH, strict=True))]
-ACROSS = [["product", *DATES], ["north", *NORTH], ["south", *SOUTH]]
+WIDE_ROWS = [["product", *DATES], ["north", *NORTH], ["south", *SOUTH]]
 
 
 def columns(**named):
@@ -146,30 +146,35 @@ SAME_SALES = {
     "spans": each_row(
         ["shop", "period", "qty"], lambda s, d, v: [s, f"{d} - {d.replace(day=28)}", v]
     ),
-    "across": ACROSS,
-    "across, short labels": [["product", *LABELS], *ACROSS[1:]],
-    "across, yyyymm": [["product", *map(int, MONTHS.strftime("%Y%m"))], *ACROSS[1:]],
-    "across, prefixed": [["product", *MONTHS.strftime("Sales %b %Y")], *ACROSS[1:]],
-    "across, from R": [["product", *MONTHS.strftime("X%Y.%m.%d")], *ACROSS[1:]],
-    "across, title": [["Demand plan"], ["Updated", DATES[3]], [], *ACROSS],
-    "across, newest first": [[row[0], *row[:0:-1]] for row in ACROSS],
-    "across, merged years": [[None, *FIRST_YEARS], ["product", *NAMES], *ACROSS[1:]],
-    "across, years above": [[None, *YEARS], ["product", *NAMES], *ACROSS[1:]],
-    "across, status above": [[None, *["Actual"] * 16], *ACROSS],
-    "across, status below": [ACROSS[0], [None, *["Actual"] * 16], *ACROSS[1:]],
-    "across, total column": [[*row, "Total" if row is ACROSS[0] else 99] for row in ACROSS],
-    "across, subtotal columns": [
-        [*row[:3], *(["Q4 2022", "FY2022"] if row is ACROSS[0] else [5, 6]), *row[3:]]
-        for row in ACROSS
+    "wide rows": WIDE_ROWS,
+    "wide rows, short labels": [["product", *LABELS], *WIDE_ROWS[1:]],
+    "wide rows, yyyymm": [["product", *map(int, MONTHS.strftime("%Y%m"))], *WIDE_ROWS[1:]],
+    "wide rows, prefixed": [["product", *MONTHS.strftime("Sales %b %Y")], *WIDE_ROWS[1:]],
+    "wide rows, from R": [["product", *MONTHS.strftime("X%Y.%m.%d")], *WIDE_ROWS[1:]],
+    "wide rows, title": [["Demand plan"], ["Updated", DATES[3]], [], *WIDE_ROWS],
+    "wide rows, newest first": [[row[0], *row[:0:-1]] for row in WIDE_ROWS],
+    "wide rows, merged years": [[None, *FIRST_YEARS], ["product", *NAMES], *WIDE_ROWS[1:]],
+    "wide rows, years above": [[None, *YEARS], ["product", *NAMES], *WIDE_ROWS[1:]],
+    "wide rows, status above": [[None, *["Actual"] * 16], *WIDE_ROWS],
+    "wide rows, status below": [WIDE_ROWS[0], [None, *["Actual"] * 16], *WIDE_ROWS[1:]],
+    "wide rows, total column": [
+        [*row, "Total" if row is WIDE_ROWS[0] else 99] for row in WIDE_ROWS
     ],
-    "across, attributes": [
+    "wide rows, subtotal columns": [
+        [*row[:3], *(["Q4 2022", "FY2022"] if row is WIDE_ROWS[0] else [5, 6]), *row[3:]]
+        for row in WIDE_ROWS
+    ],
+    "wide rows, attributes": [
         ["sku", "description", "price", "launch date", *DATES],
         ["north", "Blue widget", 2.5, DATES[0], *NORTH],
         ["south", "Red widget", 3.5, DATES[1], *SOUTH],
     ],
-    "across, months to come": [[*ACROSS[0], pd.Timestamp("2024-03-01").date()], *ACROSS[1:]],
-    "across, footnote": [*ACROSS, [], ["Source: ERP"]],
-    "across, bare total row": [*ACROSS, [None, *NORTH]],
+    "wide rows, months to come": [
+        [*WIDE_ROWS[0], pd.Timestamp("2024-03-01").date()],
+        *WIDE_ROWS[1:],
+    ],
+    "wide rows, footnote": [*WIDE_ROWS, [], ["Source: ERP"]],
+    "wide rows, bare total row": [*WIDE_ROWS, [None, *NORTH]],
 }
 
 
@@ -223,7 +228,7 @@ OTHER_NAMES = {
         [["date", "00:00", "08:00", "16:00"], ["2024-01-01", 1, 2, 3], ["2024-01-02", 4, 5, 6]],
         panel({"y": range(1, 7)}, pd.date_range("2024", periods=6, freq="8h")),
     ),
-    "across, yyyyww": (
+    "wide rows, yyyyww": (
         [["item", 202351, 202352, 202401], ["a", 1, 2, 3]],
         panel({"a": [1, 2, 3]}, pd.date_range("2023-12-18", periods=3, freq="7D")),
     ),
@@ -265,15 +270,15 @@ OTHER_NAMES = {
         [[f"V{i}" for i in range(1, 18)], ["H1", *NORTH], ["H2", *SOUTH[:9]]],
         panel({"H1": NORTH}, POSITIONS) | panel({"H2": SOUTH[:9]}, POSITIONS[:9]),
     ),
-    "rows, no header": (ACROSS[1:], panel(SALES, POSITIONS)),
-    "rows, counted": ([["item", *POSITIONS], *ACROSS[1:]], panel(SALES, POSITIONS)),
+    "rows, no header": (WIDE_ROWS[1:], panel(SALES, POSITIONS)),
+    "rows, counted": ([["item", *POSITIONS], *WIDE_ROWS[1:]], panel(SALES, POSITIONS)),
     "rows, weeks": (
-        [["item", *(f"Wk {i}" for i in POSITIONS)], *ACROSS[1:]],
+        [["item", *(f"Wk {i}" for i in POSITIONS)], *WIDE_ROWS[1:]],
         panel(SALES, POSITIONS),
     ),
-    "across, numeric ids": ([ACROSS[0], [101, *NORTH], [102, *SOUTH]], renamed("101", "102")),
-    "across, one unnamed": ([DATES, NORTH], panel({"y": NORTH})),
-    "across, years": (
+    "wide rows, numeric ids": ([WIDE_ROWS[0], [101, *NORTH], [102, *SOUTH]], renamed("101", "102")),
+    "wide rows, one unnamed": ([DATES, NORTH], panel({"y": NORTH})),
+    "wide rows, years": (
         [
             ["Country", "Code", 2019, 2020, 2021],
             ["Aruba", "ABW", 1, 2, 3],
@@ -281,7 +286,7 @@ OTHER_NAMES = {
         ],
         panel({"Aruba": [1, 2, 3], "Chad": [4, 5, 6]}, ["2019", "2020", "2021"]),
     ),
-    "across, quarters under years": (
+    "wide rows, quarters under years": (
         [
             [None, 2023, None, None, None, 2024],
             ["item", "Q1", "Q2", "Q3", "Q4", "Q1"],
@@ -289,7 +294,7 @@ OTHER_NAMES = {
         ],
         panel({"a": NORTH[:5]}, pd.date_range("2023", periods=5, freq="QS")),
     ),
-    "across, outline": (
+    "wide rows, outline": (
         [
             ["region", "item", *DATES],
             ["N", "a", *NORTH],
@@ -299,11 +304,11 @@ OTHER_NAMES = {
         ],
         renamed("N / a", "N / b") | renamed("S / a", "S / b"),
     ),
-    "across, sections": (
-        [ACROSS[0], ["Retail"], *ACROSS[1:], [], ["Online"], *ACROSS[1:]],
+    "wide rows, sections": (
+        [WIDE_ROWS[0], ["Retail"], *WIDE_ROWS[1:], [], ["Online"], *WIDE_ROWS[1:]],
         renamed("Retail / north", "Retail / south") | renamed("Online / north", "Online / south"),
     ),
-    "across, two measures": (
+    "wide rows, two measures": (
         [
             [None, *interleave(DATES, [None] * 16)],
             ["item", *["units", "value"] * 16],
@@ -425,7 +430,9 @@ def test_a_half_finished_period_is_noted(sheet):
     assert "may be incomplete" in sheet.notes
 
 
-@pytest.mark.parametrize("rows", [columns(month=NAMES, **SALES), [["item", *NAMES], *ACROSS[1:]]])
+@pytest.mark.parametrize(
+    "rows", [columns(month=NAMES, **SALES), [["item", *NAMES], *WIDE_ROWS[1:]]]
+)
 def test_months_without_years_give_the_season(save, read, rows):
     assert read(rows) == panel(SALES, POSITIONS)
     assert load_dataset(save(rows)).season_length == 12
@@ -449,12 +456,12 @@ def changed(rows, row, column, cell):
         (changed(WIDE, 16, 0, "2024-02-30"), "'2024-02-30' at row 17 is not a date"),
         (changed(WIDE, 7, 0, None), "date is empty at row 8"),
         (changed(LONG, 7, 0, None), "'shop' is empty at row 8"),
-        (changed(ACROSS, 2, 4, "x"), "row 3 under '2023-02-01' of series 'south'"),
-        (changed(ACROSS, 0, 4, "Febuary 2023"), "'Febuary 2023' at the head of column 5"),
-        (changed(ACROSS, 0, 4, None), "Column 5 has numbers but no date"),
+        (changed(WIDE_ROWS, 2, 4, "x"), "row 3 under '2023-02-01' of series 'south'"),
+        (changed(WIDE_ROWS, 0, 4, "Febuary 2023"), "'Febuary 2023' at the head of column 5"),
+        (changed(WIDE_ROWS, 0, 4, None), "Column 5 has numbers but no date"),
         (changed(WIDE, 0, 2, "north"), "Two columns are named 'north'"),
         ([*LONG, BODY[3]], "'north' has 2023-02-01 twice, at row 5 and row 34"),
-        ([*ACROSS, ACROSS[1]], "'north' has 2022-11-01 twice, at row 2 .* and row 4"),
+        ([*WIDE_ROWS, WIDE_ROWS[1]], "'north' has 2022-11-01 twice, at row 2 .* and row 4"),
         (each_row(HEADER, lambda s, d, v: [s, d, None]), "no values"),
         (each_row(HEADER, lambda s, d, v: [None, d, v]), "column 'shop', which .* is empty"),
         ([HEADER], "no rows"),
@@ -477,10 +484,13 @@ def test_an_unknown_column_lists_the_others(sheet):
     ("rows", "said"),
     [
         ([[*WIDE[0], "east"], *WIDE[1:]], "no value at all: 'east'"),
-        ([ACROSS[0], ["east"], *ACROSS[1:]], "no value at all: 'east'"),
+        ([WIDE_ROWS[0], ["east"], *WIDE_ROWS[1:]], "no value at all: 'east'"),
         ([*LONG, ["east", DATES[0], "n/a"]], "no value at all: 'east'"),
         ([*WIDE, ["Total", 1, 2]], "row 18"),
-        ([[None, *["Actual"] * 15, "Budget"], *ACROSS], "'Budget 2024-02-01' were read as history"),
+        (
+            [[None, *["Actual"] * 15, "Budget"], *WIDE_ROWS],
+            "'Budget 2024-02-01' were read as history",
+        ),
         ([[*row, "remark" if row is WIDE[0] else "fine"] for row in WIDE], "'remark'"),
     ],
 )

@@ -17,8 +17,6 @@ from metalearn.core.errors import InputError, name_some, note
 from metalearn.core.limits import MAX_FILE_BYTES
 from metalearn.io.parsing.wording import option, quoted
 
-# The bytes of a file or of standard input, unpacked.
-
 _CHUNK = 1 << 24
 _DAMAGE = (
     EOFError,
@@ -29,6 +27,15 @@ _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
 )
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_GARBLED = re.compile(r"[^\x00-\x7f\xa0]{4}|(?:[\u0192\u201a].){3}")  # The second is Japanese.
+# Bytes that are not UTF-8, as `surrogateescape` leaves them, and what they are in Windows-1252.
+_WINDOWS = {0xDC00 + n: bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(128, 256)}
 
 
 def read_bytes(source: str) -> bytes:
@@ -90,19 +97,6 @@ def _unzip(data: bytes) -> bytes:
         return archive.read(names[0])
 
 
-# Text in whatever encoding it was saved, as UTF-8.
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_GARBLED = re.compile(r"[^\x00-\x7f\xa0]{4}|(?:[\u0192\u201a].){3}")  # The second is Japanese.
-# Bytes that are not UTF-8, as `surrogateescape` leaves them, and what they are in Windows-1252.
-_WINDOWS = {0xDC00 + n: bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(128, 256)}
-
-
 def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, bool]:
     """The text without a byte-order mark, and whether it had to be taken for Windows-1252."""
     encoding = encoding or _wide_encoding(data[:4096])
@@ -130,7 +124,7 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, bool]:
 
 
 def _wide_encoding(head: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
     even, odd = head[::2].count(0), head[1::2].count(0)

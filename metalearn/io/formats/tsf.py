@@ -8,7 +8,6 @@ import numpy as np
 import pyarrow.compute as pc
 
 from metalearn.calendars.clock import DAY, HOUR, MINUTE, SECOND, Axis
-from metalearn.calendars.exact import positions_within
 from metalearn.calendars.grids import (
     LAST_DAY,
     PERIOD_MONTHS,
@@ -18,13 +17,15 @@ from metalearn.calendars.grids import (
     Monthly,
     times_at,
 )
+from metalearn.calendars.runs import positions_within
 from metalearn.core.arrays import Ints
 from metalearn.core.errors import InputError
 from metalearn.core.limits import MAX_HORIZON
+from metalearn.io.observations import Entries
 from metalearn.io.parsing import arrow
 from metalearn.io.parsing.numbers import Marks, parse_numbers
 from metalearn.io.parsing.wording import in_series, quoted
-from metalearn.io.tables.keys import JOINER, Entries
+from metalearn.io.tables.keys import JOINER
 
 _STEPS = PERIOD_STEPS | {"half_hourly": 30 * MINUTE, "minutely": MINUTE}
 _UNITS = {"second": SECOND, "minute": MINUTE, "hour": HOUR, "day": DAY}

@@ -1,4 +1,8 @@
-"""One sheet of an Excel or OpenDocument workbook, as a grid of text."""
+"""One sheet of an Excel or OpenDocument workbook, as a grid of text.
+
+The XML of an .xlsx file is searched first for what the workbook reader would not report: a sheet
+too large to hold, and formulas with no saved result.
+"""
 
 import io
 import re
@@ -19,6 +23,9 @@ Rows = list[list[Any]]
 
 _FEWEST_FIGURES = 6
 _MARKED = re.compile(r"[.,\uff0c\uff0e]\d")
+# Programs differ in the order of a cell's attributes, and some write <x:c> for <c>.
+_CELL = rb'<(?:\w+:)?c (?:[^>]* )??r="([A-Z]+)(\d+)"[^>/]*>'
+_NO_RESULT = rb"</(?:\w+:)?f>(?:<(?:\w+:)?v ?/>|<(?:\w+:)?v></|</)"
 
 
 def is_workbook(data: bytes) -> bool:
@@ -30,7 +37,7 @@ def read_workbook(data: bytes, options: Options) -> tuple[Cells, str | None]:
     from python_calamine import CalamineWorkbook
 
     try:
-        check_xlsx(data)
+        _check_xlsx(data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         name, rows = _choose_sheet(book, options.sheet)
     except (InputError, KeyboardInterrupt, MemoryError, MetalearnWarning, SystemExit):
@@ -91,7 +98,7 @@ def _named_sheet(names: list[str], wanted: str | int) -> str:
 def _rows(book: Any, name: str, most: int | None = None) -> Rows:
     sheet = book.get_sheet_by_name(name)
     if sheet.end:
-        check_extent(sheet.end[0] + 1, sheet.end[1] + 1)
+        _check_extent(sheet.end[0] + 1, sheet.end[1] + 1)
     return sheet.to_python(skip_empty_area=False, nrows=most)
 
 
@@ -129,14 +136,7 @@ def _number_text(number: float, mark: str | None) -> str:
     return text + "0" if doubtful else text
 
 
-# What the workbook reader would not report: a sheet too large to hold, and uncomputed formulas.
-
-# Programs differ in the order of a cell's attributes, and some write <x:c> for <c>.
-_CELL = rb'<(?:\w+:)?c (?:[^>]* )??r="([A-Z]+)(\d+)"[^>/]*>'
-_NO_RESULT = rb"</(?:\w+:)?f>(?:<(?:\w+:)?v ?/>|<(?:\w+:)?v></|</)"
-
-
-def check_xlsx(data: bytes) -> None:
+def _check_xlsx(data: bytes) -> None:
     """Look at each sheet's XML before the reader makes room for every cell up to the last."""
     if not data.startswith(b"PK"):
         return
@@ -144,11 +144,11 @@ def check_xlsx(data: bytes) -> None:
         for name in archive.namelist():
             if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
                 sheet = archive.read(name)
-                check_extent(*_extent(sheet))
+                _check_extent(*_extent(sheet))
                 _note_uncomputed(sheet)
 
 
-def check_extent(height: int, width: int) -> None:
+def _check_extent(height: int, width: int) -> None:
     if height * width > MAX_SHEET_CELLS:
         raise InputError(
             f"A sheet reaches to cell {_column_letters(width)}{height}, which is past the limit of "

@@ -97,7 +97,7 @@ def _from_filled(cells: pa.Array, where: Where, marks: Marks) -> Floats:
     if (values := _from_plain(cells, marks)) is not None:
         return values
     codes, distinct = arrow.encode(cells)
-    return _from_dressed(distinct, where_first(where, codes), marks)[codes]
+    return _from_formatted(distinct, where_first(where, codes), marks)[codes]
 
 
 def _from_plain(cells: pa.Array, marks: Marks) -> Floats | None:
@@ -113,7 +113,7 @@ def _from_plain(cells: pa.Array, marks: Marks) -> Floats | None:
     return None
 
 
-def _from_dressed(cells: pa.Array, where: Where, marks: Marks) -> Floats:
+def _from_formatted(cells: pa.Array, where: Where, marks: Marks) -> Floats:
     wide = pc.match_substring_regex(cells, "[\uff01-\uff5e]")  # As typed in East Asia.
     cells = (
         pc.if_else(wide, pc.utf8_normalize(cells, "NFKC"), cells) if pc.any(wide).as_py() else cells
@@ -123,8 +123,8 @@ def _from_dressed(cells: pa.Array, where: Where, marks: Marks) -> Floats:
     spelled = pc.replace_substring_regex(dashes, r"(?i)^(kr|rs|s?fr)\.", r"\1 ")
     pieces = pc.extract_regex(spelled, _PIECES)
     before, digits, power, after = (piece.fill_null("?") for piece in pieces.flatten())
-    codes, dresses = arrow.encode(arrow.joined(before, after, "#"))
-    factors = np.array([_factor(dress) for dress in dresses.to_pylist()])[codes]
+    codes, affixes = arrow.encode(arrow.joined(before, after, "#"))
+    factors = np.array([_factor(affix) for affix in affixes.to_pylist()])[codes]
     fits = {mark: arrow.matches(digits, pattern) for mark, pattern in _WRITTEN.items()}
     good = ~np.isnan(factors) & (fits[marks.stated] if marks.stated else fits["."] | fits[","])
     if not good.all():
@@ -141,12 +141,12 @@ def _bare(digits: pa.Array, point: str, comma: str) -> pa.Array:
     return pc.replace_substring(ungrouped, point, ".")
 
 
-def _factor(dress: str) -> float:
+def _factor(affix: str) -> float:
     """What the signs around a number, written "(€ #)", multiply it by: NaN if they are text."""
-    signs = "".join("¤" if unicodedata.category(sign) == "Sc" else sign for sign in dress[:32])
+    signs = "".join("¤" if unicodedata.category(sign) == "Sc" else sign for sign in affix[:32])
     signs = re.sub("[\u2212\u2013]", "-", "".join(signs.lower().split())).removeprefix("'")
     words = re.findall(r"[^-+()#%]+", signs)
-    if len(dress) > 32 or len(words) > 1 or not all(map(_CURRENCY.fullmatch, words)):
+    if len(affix) > 32 or len(words) > 1 or not all(map(_CURRENCY.fullmatch, words)):
         return np.nan
     return _SIGNS.get(re.sub(r"[^-+()#%]+", "", signs), np.nan)
 

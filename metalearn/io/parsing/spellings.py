@@ -1,4 +1,4 @@
-"""Every date that one piece of text could stand for."""
+"""Every date that a piece of text could stand for, and dates whose parts are in separate cells."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -25,6 +25,10 @@ _MARKS = {word: part for part in "yhqmw" for word in PARTS[part] - WEEKDAYS} | {
     **{letter: letter for letter in "yhqmw"},
     **{"t": "q", "k": "q", "s": "h"},
 }
+SEASONS = {"h": 2, "q": 4, "m": 12, "w": 52, "d": 7, "hour": 24}
+
+_Y4, _Y, _N, _NN = r"(\d{4})", r"(\d{4}|\d\d)", r"(\d\d?)", r"(\d\d)"
+_NAME, _PART = r"@(\d+)", r"([hqmw])"
 
 
 class Reading(NamedTuple):
@@ -68,9 +72,6 @@ def _serial(number: str) -> tuple[date, str]:
     return date.fromordinal(int(number) + EXCEL_EPOCH + _EPOCH), "d"
 
 
-_Y4, _Y, _N, _NN = r"(\d{4})", r"(\d{4}|\d\d)", r"(\d\d?)", r"(\d\d)"
-_NAME, _PART = r"@(\d+)", r"([hqmw])"
-
 # Text is first reduced to numbers, part letters, and @1 to @12 for the names of months.
 _FORMS: list[tuple[str, str, Callable[..., tuple[date, str]]]] = [
     (rf"{_Y4} (?:@|m )?{_N} {_N}", "", _day),
@@ -103,8 +104,11 @@ _FORMS: list[tuple[str, str, Callable[..., tuple[date, str]]]] = [
 _COMPILED = [(re.compile(form, re.ASCII), rule, build) for form, rule, build in _FORMS]
 
 
-def _reduce(word: str) -> str:
-    return f"@{MONTH_NUMBERS[word]}" if word in MONTH_NUMBERS else _MARKS.get(word, word)
+def _tokens(text: str, skipped: frozenset[str] = frozenset()) -> str:
+    words = (word for word in _TOKEN.findall(fold(text)) if word not in skipped)
+    return " ".join(
+        f"@{MONTH_NUMBERS[w]}" if w in MONTH_NUMBERS else _MARKS.get(w, w) for w in words
+    )
 
 
 @lru_cache(maxsize=4096)
@@ -114,7 +118,7 @@ def readings(text: str) -> tuple[Reading, ...]:
         return readings(span[1]) if readings(span[2]) else ()
     if len(text) > _LONGEST or text.startswith("-") or not _ALLOWED.fullmatch(text):
         return ()
-    plain = " ".join(_reduce(word) for word in _TOKEN.findall(fold(text)) if word not in _SKIPPED)
+    plain = _tokens(text, _SKIPPED)
     found = []
     for form, rule, build in _COMPILED:
         if match := form.fullmatch(plain):
@@ -130,19 +134,13 @@ def part_of_year(text: str) -> tuple[str, int] | None:
     """("m", 3) for "March", and ("q", 1) for "Q1": a label that still needs its year."""
     if len(text) > _LONGEST:
         return None
-    plain = " ".join(map(_reduce, _TOKEN.findall(fold(text))))
+    plain = _tokens(text)
     if match := re.fullmatch(r"(?:\d\d? (?=@))?@(\d+)|([hqmw]) (\d\d?)", plain, re.ASCII):
         number = plain.split()[0]
         if match[1] and (not number.isdigit() or int(number) == int(match[1])):
             return "m", int(match[1])
         return None if match[1] else (match[2], int(match[3]))
     return None
-
-
-# Dates whose year, month and so on stand in separate cells.
-
-_PART_MARKS = {"h": "H", "q": "Q", "m": "M", "w": "W"}
-SEASONS = {"h": 2, "q": 4, "m": 12, "w": 52, "d": 7, "hour": 24}
 
 
 def join_parts(parts: Sequence[str | None], rows: list[tuple[str, ...]]) -> list[str]:
@@ -173,7 +171,7 @@ def _join(parts: Sequence[str | None], row: tuple[str, ...]) -> str:
             text = f"{text.removesuffix(':00')}:{cell:0>2}"
         elif part == "hour" and cell.isdecimal():
             text += f" {cell}:00"
-        elif part in _PART_MARKS and (number := _number(cell)):
+        elif part in ("h", "q", "m", "w") and (number := _number(cell)):
             text += f" {_MARKS[part]}{number}"
         else:
             text = f"{text.removesuffix(' 00:00:00')} {cell}"
@@ -211,7 +209,5 @@ def _opening_year(label: str) -> int:
     """2023 for 2023/24, and also for 2024, since a fiscal year is mostly named for its end."""
     found = readings(label)
     spanning = [reading for reading in found if reading.rule == "fiscal"]
-    year = (
-        int(np.datetime64((spanning or list(found))[0].day, "D").astype("M8[Y]").astype(int)) + 1970
-    )
+    year = date.fromordinal((spanning or list(found))[0].day + _EPOCH).year
     return year if spanning else year - 1

@@ -1,4 +1,4 @@
-"""Phrases that many messages about input share."""
+"""Users' text on its way out: quoted and located in messages, and escaped for spreadsheets."""
 
 import re
 from collections.abc import Callable
@@ -15,6 +15,8 @@ from metalearn.io.parsing.arrow import first_with
 Where = Callable[[int], str]
 
 _FLAGS = {"id_col": "id", "time_col": "time", "target_col": "target"}
+# Apostrophes already there are matched too, so that adding one can always be undone.
+_FORMULA = r"'*\s*[=+\-@]|'*[\t\r]"
 
 
 def option(name: str, value: str | bool | None = None) -> str:
@@ -41,13 +43,8 @@ def in_series(where: Where, ids: NDArray[Any], codes: Ints) -> Where:
     return lambda i: f"{where(i)} of series {quoted(ids[codes[i]])}"
 
 
-# Keeping a spreadsheet from running a name such as =1+1 when it opens a CSV file.
-
-# Apostrophes already there are matched too, so that adding one can always be undone.
-_FORMULA = r"'*\s*[=+\-@]|'*[\t\r]"
-
-
 def escape(text: str) -> str:
+    """Keep a spreadsheet from running a name such as =1+1 when it opens a CSV file."""
     is_number = re.fullmatch(r"-[0-9]+(\.[0-9]+)?", text)
     return f"'{text}" if re.match(_FORMULA, text, re.ASCII) and not is_number else text
 

@@ -1,18 +1,15 @@
-"""Which columns tell series apart, and the ids that they make."""
+"""Key columns: which are needed to tell series apart, and the ids that they make."""
 
-from typing import Any, NamedTuple
+from typing import Any
 from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 from numpy.typing import NDArray
 
-from metalearn.calendars.clock import Axis
-from metalearn.core.arrays import Bools, Floats, Ints, Objects
+from metalearn.core.arrays import Bools, Ints, Objects
 from metalearn.core.errors import InputError, note
 from metalearn.io.parsing import arrow
-from metalearn.io.parsing.numbers import Marks, parse_numbers
 from metalearn.io.parsing.vocabulary import names_id
 from metalearn.io.parsing.wording import Where, option, quoted
 from metalearn.io.tables.table import Column
@@ -94,7 +91,7 @@ def ids_of(keys: list[Column], where: Where) -> tuple[Ints, NDArray[Any]]:
     if not all(map(str.isascii, ids)):
         places, ids = pd.factorize(_one_spelling(ids))
         codes = places[codes]
-    _note_near_twins(ids)
+    _note_near_duplicates(ids)
     return codes, ids
 
 
@@ -114,7 +111,7 @@ def _one_spelling(ids: Objects) -> Objects:
     return np.array(spelled, dtype=object)
 
 
-def _note_near_twins(ids: Objects) -> None:
+def _note_near_duplicates(ids: Objects) -> None:
     seen: dict[str, str] = {}
     for name in ids:
         if (twin := seen.setdefault(" ".join(name.casefold().split()), name)) != name:
@@ -125,38 +122,9 @@ def _note_near_twins(ids: Objects) -> None:
             return
 
 
-# What every shape of file comes down to: an id, a time and a value for each entry.
-
-
-class Entries(NamedTuple):
-    """Entry `i` belongs to series `ids[codes[i]]`."""
-
-    ids: NDArray[Any]
-    codes: Ints
-    times: Ints
-    values: Floats
-    axis: Axis
-    where: Where
-    understood: str  # How the file was read, for the summary.
-    padded: bool = False  # Whether empty cells only fill out a rectangle before a series starts.
-    season_length: int | None = None
-    horizon: int | None = None
-
-
-def read_values(columns: list[Column], where: Where, marks: Marks) -> Floats:
-    """The columns end to end. Text is read as one, so that any cell can show the decimal mark."""
-    height = len(columns[0].cells)
-    if all(arrow.is_text(column.cells) for column in columns):
-        cells = [column.cells for column in columns]
-        return parse_numbers(pa.concat_arrays(cells) if cells[1:] else cells[0], where, marks)
-
-    def within(j: int) -> Where:
-        return lambda i: where(j * height + i)
-
-    return np.concatenate([parse_numbers(c.cells, within(j), marks) for j, c in enumerate(columns)])
-
-
-def crossed(codes: Ints, ids: NDArray[Any], measures: list[str]) -> tuple[Ints, NDArray[Any]]:
+def ids_by_measure(
+    codes: Ints, ids: NDArray[Any], measures: list[str]
+) -> tuple[Ints, NDArray[Any]]:
     """Codes and ids for columns end to end, with a series for each id and distinct measure."""
     places = {measure: place for place, measure in enumerate(dict.fromkeys(measures))}
     if len(places) == 1:

@@ -1,4 +1,7 @@
-"""Tables whose time runs down the rows: long ones, and those with a column for each series."""
+"""Long tables, with a row for each time: which columns are keys, times and values.
+
+A table with a column for each series is read here too, as one with several values and no key.
+"""
 
 import numpy as np
 import pandas as pd
@@ -6,6 +9,7 @@ import pandas as pd
 from metalearn.calendars.clock import Axis
 from metalearn.core.arrays import Ints
 from metalearn.core.errors import InputError, note
+from metalearn.io.observations import Entries
 from metalearn.io.options import Options
 from metalearn.io.parsing.labels import counts_up
 from metalearn.io.parsing.spellings import SEASONS, running_season
@@ -17,37 +21,83 @@ from metalearn.io.parsing.vocabulary import (
     words_of,
 )
 from metalearn.io.parsing.wording import in_series, option, quoted
-from metalearn.io.tables.asides import with_years_written_out, without_asides
 from metalearn.io.tables.keys import (
-    Entries,
     combine,
     count_distinct,
-    crossed,
     filled_down,
+    ids_by_measure,
     ids_of,
     needed_keys,
-    read_values,
 )
-from metalearn.io.tables.table import Column, Kind, Table, titles, without
+from metalearn.io.tables.rows import with_years_written_out, without_totals
+from metalearn.io.tables.table import Column, Kind, Table, read_values, titles, without
 from metalearn.io.tables.time_columns import find_time_columns, part_of, read_times
 
-# In a table whose time runs down the rows: which columns are keys, and which are values.
+
+def read_long(table: Table, options: Options) -> Entries:
+    table = with_years_written_out(table)
+    keys, times, values = _named_columns(table, options)
+    times = times or find_time_columns(without(table.columns, keys, values))
+    times, season = _without_yearless(table, times)
+    values = values or _possible_values(
+        without(table.columns, keys, times), dated=bool(times or season)
+    )
+    if times:
+        table = without_totals(table, times, values)
+        keys, times, values = table.same(keys), table.same(times), table.same(values)
+    if not len(table):
+        raise InputError(f"No row has both a date and a value. Check {option('time_col')}.")
+    stamps, axis = (
+        read_times(times, table.where, options.dayfirst) if times else (None, Axis(False))
+    )
+    free = [c for c in without(table.columns, keys, times) if not (season and part_of(c))]
+    time_codes = None if stamps is None else pd.factorize(stamps)[0]
+    keys = list(map(filled_down, keys)) or _find_keys(free, values, time_codes, options)
+    if stamps is None and not options.shape:
+        _check_undated(table, keys, values, options)
+    values = values if options.target_col else _find_values(free, values, keys, options)
+    if len(times) == 1 and not axis.dated:
+        season = SEASONS.get(part_named(times[0].name) or "")
+    entries = _entries(table, keys, values, stamps, axis)
+    understood = _understood(table, keys, times, values)
+    return entries._replace(understood=understood, season_length=season)
 
 
-def possible_values(columns: list[Column], dated: bool) -> list[Column]:
+def _named_columns(table: Table, options: Options) -> list[list[Column]]:
+    roles = [
+        table.named(getattr(options, role), role) for role in ("id_col", "time_col", "target_col")
+    ]
+    named = [column for role in roles for column in role]
+    for column in (column for column in named if named.count(column) > 1):
+        raise InputError(f"Column {quoted(column.title)} is named for two roles. Give it one.")
+    return roles
+
+
+def _without_yearless(table: Table, times: list[Column]) -> tuple[list[Column], int | None]:
+    """Months in order but with no year date nothing, and still give the season."""
+    columns = times or [column for column in table.columns[:1] if part_of(column)]
+    if len(columns) != 1 or columns[0].kind is not Kind.TEXT or len(table) > 100_000:
+        return times, None
+    season = running_season(columns[0].cells.cast("large_string").to_pylist())
+    return ([], season) if season else (times, None)
+
+
+def _possible_values(columns: list[Column], dated: bool) -> list[Column]:
     """Those with numbers, or with none yet, that neither count the rows nor restate the date."""
+    if not columns:
+        raise InputError(f"It has dates and no values. Check it, or its {option('delimiter')}.")
     letters = [column for column in columns if len(column.name) == 1]
     if [column.name.lower() for column in letters] == ["y"]:  # Unlike series named X, Y and Z.
         return letters
     numbers = [column for column in columns if column.kind is Kind.NUMBER]
     kept = [c for c in numbers if not _counts_rows(c) and not (dated and _restates_date(c))]
     empty = [column for column in columns if column.kind is Kind.EMPTY and column.name]
-    if not numbers:
-        return empty or _last_resort(columns)
+    if not numbers:  # The last column's first cell then makes the most helpful error.
+        return empty or columns[-1:]
     return sorted([*(kept or numbers), *empty], key=lambda column: column.position)
 
 
-def find_keys(
+def _find_keys(
     free: list[Column], values: list[Column], times: Ints | None, options: Options
 ) -> list[Column]:
     """`times` are codes from 0, or None if the rows are undated."""
@@ -64,12 +114,14 @@ def find_keys(
     return [k for k in keys if len(k.encoded[1]) > 1 or names_id(k.name) or k.position < edge]
 
 
-def find_values(
+def _find_values(
     free: list[Column], values: list[Column], keys: list[Column], options: Options
 ) -> list[Column]:
     """All the possible values of a wide table, or the only one of a long table."""
     if not keys and options.shape != "long":
-        _note_text_among_series(without(free, values))
+        others = without(free, values)
+        if text := [c for c in others if c.kind is Kind.TEXT and not _restates_date(c)]:
+            note(f"Left out columns of text, such as {quoted(text[0].sample[0])}: {titles(text)}.")
         return values
     numbers = [column for column in without(values, keys) if column.kind is not Kind.EMPTY]
     measures = [column for column in numbers if not names_id(column.name)] or numbers
@@ -131,7 +183,7 @@ def _keys_of_unrepeated_dates(candidates: list[Column]) -> list[Column]:
         c for c in varied if names_id(c.name) and (c.kind is not Kind.NUMBER or _is_plainly_id(c))
     ]:
         return needed_keys(named, np.zeros(len(named[0].cells), dtype=np.int64))
-    if blocks := [column for column in varied if _in_blocks(column)]:
+    if blocks := [column for column in varied if (np.diff(column.encoded[0]) >= 0).all()]:
         raise _ask_for_keys(blocks)
     return sorted(lone, key=lambda column: not names_id(column.name))[:1]
 
@@ -146,10 +198,6 @@ def _splits_off_strays(keys: list[Column], times: Ints) -> bool:
     if not keys or any(names_id(key.name) for key in keys) or times.max() + 1 < 0.75 * len(times):
         return False
     return bool(np.bincount(combine(keys, np.zeros_like(times))).min() == 1)
-
-
-def _in_blocks(column: Column) -> bool:
-    return bool((np.diff(column.encoded[0]) >= 0).all())
 
 
 def _numbered_keys(columns: list[Column], times: Ints) -> list[Column]:
@@ -183,67 +231,6 @@ def _restates_date(column: Column) -> bool:
     return part_of(column) is not None or names_time(column.name) or "weekday" in words
 
 
-def _last_resort(columns: list[Column]) -> list[Column]:
-    """With no column of numbers, the last one's first cell makes the most helpful error."""
-    if not columns:
-        raise InputError(f"It has dates and no values. Check it, or its {option('delimiter')}.")
-    return columns[-1:]
-
-
-def _note_text_among_series(columns: list[Column]) -> None:
-    if text := [c for c in columns if c.kind is Kind.TEXT and not _restates_date(c)]:
-        note(f"Left out columns of text, such as {quoted(text[0].sample[0])}: {titles(text)}.")
-
-
-def read_down(table: Table, options: Options) -> Entries:
-    table = with_years_written_out(table)
-    keys, times, values = _named_columns(table, options)
-    times = times or find_time_columns(without(table.columns, keys, values))
-    times, season = _without_yearless(table, times)
-    values = values or possible_values(
-        without(table.columns, keys, times), dated=bool(times or season)
-    )
-    if times:
-        table = without_asides(table, times, values)
-        keys, times, values = table.same(keys), table.same(times), table.same(values)
-    if not len(table):
-        raise InputError(f"No row has both a date and a value. Check {option('time_col')}.")
-    stamps, axis = (
-        read_times(times, table.where, options.dayfirst) if times else (None, Axis(False))
-    )
-    free = [c for c in without(table.columns, keys, times) if not (season and part_of(c))]
-    slots = None if stamps is None else pd.factorize(stamps)[0]
-    keys = list(map(filled_down, keys)) or find_keys(free, values, slots, options)
-    if stamps is None and not options.shape:
-        _check_undated(table, keys, values, options)
-    values = values if options.target_col else find_values(free, values, keys, options)
-    entries = _entries(table, keys, values, stamps, axis)
-    if len(times) == 1 and not axis.dated:
-        season = SEASONS.get(part_named(times[0].name) or "")
-    return entries._replace(
-        understood=_understood(table, keys, times, values), season_length=season
-    )
-
-
-def _named_columns(table: Table, options: Options) -> list[list[Column]]:
-    roles = [
-        table.named(getattr(options, role), role) for role in ("id_col", "time_col", "target_col")
-    ]
-    named = [column for role in roles for column in role]
-    for column in (column for column in named if named.count(column) > 1):
-        raise InputError(f"Column {quoted(column.title)} is named for two roles. Give it one.")
-    return roles
-
-
-def _without_yearless(table: Table, times: list[Column]) -> tuple[list[Column], int | None]:
-    """Months in order but with no year date nothing, and still give the season."""
-    columns = times or [column for column in table.columns[:1] if part_of(column)]
-    if len(columns) != 1 or columns[0].kind is not Kind.TEXT or len(table) > 100_000:
-        return times, None
-    season = running_season(columns[0].cells.cast("large_string").to_pylist())
-    return ([], season) if season else (times, None)
-
-
 def _check_undated(
     table: Table, keys: list[Column], values: list[Column], options: Options
 ) -> None:
@@ -272,18 +259,18 @@ def _entries(
     if keys:
         codes, ids = ids_of(keys, table.where)
     else:
-        name = names[0] if len(names) == 1 else ""  # Several get their names from `crossed`.
+        name = names[0] if len(names) == 1 else ""  # Several get their names from `ids_by_measure`.
         codes, ids = np.zeros(height, dtype=np.int64), np.array([name], dtype=object)
     if times is None:
         times = _positions(table, codes, lone=len(table.columns) == 1)
-    codes, ids = crossed(codes, ids, names)
+    codes, ids = ids_by_measure(codes, ids, names)
 
     def where(i: int) -> str:
         return row(i % height)
 
     numbers = read_values(values, in_series(where, ids, codes), table.marks)
     times = np.tile(times, len(values)) if values[1:] else times
-    return Entries(ids, codes, times, numbers, axis, where, "", padded=not keys)
+    return Entries(ids, codes, times, numbers, axis, where, padded=not keys)
 
 
 def _series_names(values: list[Column]) -> list[str]:

@@ -1,4 +1,4 @@
-"""A file's cells: first as a bare grid, then as named columns."""
+"""A file's cells, first as a bare grid and then as named columns, and what they seem to hold."""
 
 import re
 from collections import Counter
@@ -9,20 +9,20 @@ from functools import cached_property, lru_cache
 import numpy as np
 import pyarrow as pa
 
-from metalearn.core.arrays import Bools, Ints, Objects
+from metalearn.core.arrays import Bools, Floats, Ints, Objects
 from metalearn.core.errors import InputError, name_some
 from metalearn.io.options import Names
 from metalearn.io.parsing import arrow
-from metalearn.io.parsing.numbers import MISSING, Marks, is_number
+from metalearn.io.parsing.numbers import MISSING, Marks, is_number, parse_numbers
 from metalearn.io.parsing.spellings import Reading, readings
 from metalearn.io.parsing.times import DATE_AND_TIME, TIME_ALONE
 from metalearn.io.parsing.vocabulary import fold, words_of
 from metalearn.io.parsing.wording import Where, option, quoted, unescape
 
-# Telling at a glance what a cell holds.
-
 # The years 1700 and 2200, in days since 1970. Outside them, 1001-01 is more likely a part number.
 _LIKELY_DAYS = range(-98_615, 84_006)
+_SAMPLE = 40
+_LARGE = 10_000_000
 
 
 class Kind(Enum):
@@ -31,38 +31,6 @@ class Kind(Enum):
     DATE = auto()
     CLOCK = auto()
     TEXT = auto()
-
-
-@lru_cache(maxsize=16_384)
-def kind_of(text: str) -> Kind:
-    if text.lower() in MISSING:
-        return Kind.EMPTY
-    if re.fullmatch("0[0-9]+", text):
-        return Kind.TEXT  # A code such as 007.
-    if is_number(text) or re.fullmatch(r"(?i)[+-]?inf(inity)?", text):
-        return Kind.NUMBER
-    if re.match(TIME_ALONE, text):
-        return Kind.CLOCK
-    return Kind.DATE if first_reading(text) else Kind.TEXT
-
-
-def first_reading(text: str) -> Reading | None:
-    """A likely date that the text could be, whatever its time of day."""
-    match = re.match(DATE_AND_TIME, " ".join(text.split())) if len(text) < 80 else None
-    found = readings(match["date"]) if match else ()
-    return next((reading for reading in found if reading.day in _LIKELY_DAYS), None)
-
-
-def is_year(text: str) -> bool:
-    """Such as 2024, FY24 or 2023/24."""
-    found = [
-        reading for reading in readings(text.removesuffix(".0")) if reading.day in _LIKELY_DAYS
-    ]
-    return any(reading.grain == "y" for reading in found)
-
-
-_SAMPLE = 40
-_LARGE = 10_000_000
 
 
 class Cells:
@@ -115,7 +83,7 @@ class Column:
 
     @cached_property
     def kind(self) -> Kind:
-        """What most cells hold. A few of another kind are slips, which get their error later."""
+        """What most cells hold. A few of another kind are typos, which get their error later."""
         counts = Counter(map(kind_of, self.sample))
         del counts[Kind.EMPTY]
         if not counts:
@@ -202,6 +170,19 @@ class Table:
         return found[0]
 
 
+def read_values(columns: list[Column], where: Where, marks: Marks) -> Floats:
+    """The columns end to end. Text is read as one, so that any cell can show the decimal mark."""
+    height = len(columns[0].cells)
+    if all(arrow.is_text(column.cells) for column in columns):
+        cells = [column.cells for column in columns]
+        return parse_numbers(pa.concat_arrays(cells) if cells[1:] else cells[0], where, marks)
+
+    def within(j: int) -> Where:
+        return lambda i: where(j * height + i)
+
+    return np.concatenate([parse_numbers(c.cells, within(j), marks) for j, c in enumerate(columns)])
+
+
 def titles(columns: list[Column], most: int = 8) -> str:
     return name_some([column.title for column in columns], most)
 
@@ -209,3 +190,29 @@ def titles(columns: list[Column], most: int = 8) -> str:
 def without(columns: list[Column], *taken: list[Column]) -> list[Column]:
     positions = {column.position for some in taken for column in some}
     return [column for column in columns if column.position not in positions]
+
+
+@lru_cache(maxsize=16_384)
+def kind_of(text: str) -> Kind:
+    if text.lower() in MISSING:
+        return Kind.EMPTY
+    if re.fullmatch("0[0-9]+", text):
+        return Kind.TEXT  # A code such as 007.
+    if is_number(text) or re.fullmatch(r"(?i)[+-]?inf(inity)?", text):
+        return Kind.NUMBER
+    if re.match(TIME_ALONE, text):
+        return Kind.CLOCK
+    return Kind.DATE if first_reading(text) else Kind.TEXT
+
+
+def first_reading(text: str) -> Reading | None:
+    """A likely date that the text could be, whatever its time of day."""
+    match = re.match(DATE_AND_TIME, " ".join(text.split())) if len(text) < 80 else None
+    found = readings(match["date"]) if match else ()
+    return next((reading for reading in found if reading.day in _LIKELY_DAYS), None)
+
+
+def is_year(text: str) -> bool:
+    """Such as 2024, FY24 or 2023/24."""
+    found = readings(text.removesuffix(".0"))
+    return any(reading.grain == "y" and reading.day in _LIKELY_DAYS for reading in found)

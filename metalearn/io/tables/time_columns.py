@@ -41,7 +41,9 @@ def find_time_columns(columns: list[Column]) -> list[Column]:
         return [column, *finer[:1]]
     # "Data" is a date in Italian and Portuguese, and "hours" may be what is forecast.
     named = [c for c in named if c.kind is not Kind.NUMBER or len(numbers) > 1]
-    return [_finest(named)] if named else [c for c in numbers[:-1][:1] if _is_bare_counter(c)]
+    if named:
+        return [_finest(named)]
+    return [c for c in numbers[:-1][:1] if c.position == 0 and not c.name and counts_up(c.texts())]
 
 
 def part_of(column: Column) -> str | None:
@@ -166,7 +168,3 @@ def _is_dated_by_value(column: Column) -> bool:
     if all(len(number) in (6, 8) for number in numbers):
         numbers.sort()  # Unlike 2024, 202401 is hardly a quantity, so its rows need no order.
     return is_dated_run(numbers, fewest=3)
-
-
-def _is_bare_counter(column: Column) -> bool:
-    return column.position == 0 and not column.name and counts_up(column.texts())

@@ -1,4 +1,4 @@
-"""Tables whose time runs across the columns, with a row for each series."""
+"""Wide tables, with a row for each series under a header of times."""
 
 import re
 from collections import Counter
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from metalearn.calendars.clock import Axis
 from metalearn.core.arrays import Ints
 from metalearn.core.errors import InputError, note
+from metalearn.io.observations import Entries
 from metalearn.io.options import Options
 from metalearn.io.parsing import arrow
 from metalearn.io.parsing.labels import counts_up, fill_forward, is_dated_run, step_number
@@ -18,16 +19,14 @@ from metalearn.io.parsing.spellings import SEASONS, join_parts, part_of_year, ru
 from metalearn.io.parsing.times import Hints, Times, not_a_date, parse_times
 from metalearn.io.parsing.vocabulary import TOTAL, names_id, names_time, part_named
 from metalearn.io.parsing.wording import in_series, option, quoted, where_first
-from metalearn.io.tables.asides import says_total, with_sections
 from metalearn.io.tables.keys import (
-    Entries,
     count_distinct,
-    crossed,
     filled_down,
+    ids_by_measure,
     ids_of,
     needed_keys,
-    read_values,
 )
+from metalearn.io.tables.rows import says_total, with_sections
 from metalearn.io.tables.table import (
     Column,
     Kind,
@@ -35,12 +34,11 @@ from metalearn.io.tables.table import (
     first_reading,
     is_year,
     kind_of,
+    read_values,
     titles,
     without,
 )
 from metalearn.io.tables.time_columns import part_of
-
-# Recognising a header that is a run of times, and the time of each column under it.
 
 _PLAN = re.compile(r"(?i)\b(forecast|fcst|budget|plan|estimate)\b|\d ?[BEF]\b")
 
@@ -55,23 +53,59 @@ class TimeHeader(NamedTuple):
     plain_dates: bool = False  # Unlike 2001, which may be the name of a series.
 
 
-def find_time_header(columns: list[Column]) -> TimeHeader | None:
+def find_time_header(table: Table, options: Options) -> TimeHeader | None:
+    """The header of times, if the table has one and nothing says that it is long."""
+    if options.shape in ("long", "columns") or (options.target_col and not options.shape):
+        return None
+    header = _header_of_times(table.columns)
+    if options.shape == "rows":
+        return header or _numbered(table, options)
+    if header is None:
+        headless = not options.time_col and _is_headless_rows(table)
+        return _numbered(table, options) if headless else None
+    others = without(table.columns, header.columns)
+    if header.plain_dates or _other_part(others, header):
+        return header
+    long = options.time_col or any(c.kind is Kind.DATE or names_time(c.name) for c in others)
+    return None if long else header
+
+
+def read_wide(table: Table, header: TimeHeader, options: Options) -> Entries:
+    table = _without_footnotes(table, header)
+    if not options.id_col:
+        valued = np.logical_or.reduce([column.filled for column in table.same(header.columns)])
+        others = without(table.columns, header.columns)
+        names = [column for column in others if column.kind is Kind.TEXT] or others[:1]
+        table = with_sections(table, ~valued, names)
+    header = header._replace(columns=table.same(header.columns))
+    others, height = without(table.columns, header.columns), len(table)
+    part = _other_part(others, header)
+    others = [column for column in others if column is not part]
+    keys = list(map(filled_down, table.named(options.id_col, "id_col")))
+    keys = keys or _find_keys(others, header, part)
+    if left := [column for column in without(others, keys) if column.kind is Kind.NUMBER]:
+        note(f"Left out columns of numbers that are not periods of the series: {titles(left)}.")
+    _note_plans(header)
+    codes, ids = ids_by_measure(*_row_ids(table, keys, lone=part is not None), header.measures)
+    (times, axis), season = _times(table, header, part, options)
+
+    row, labels = table.where, [column.title for column in header.columns]
+
+    def where(i: int) -> str:
+        return f"{row(i % height)} under {quoted(labels[i // height])}"
+
+    values = read_values(header.columns, in_series(where, ids, codes), table.marks)
+    understood = "time runs across the columns" + (f"; ids from {titles(keys, 3)}" if keys else "")
+    return Entries(ids, codes, times, values, axis, where, understood, True, season)
+
+
+def _header_of_times(columns: list[Column]) -> TimeHeader | None:
     rows = [list(row) for row in zip(*(column.headings for column in columns), strict=True)]
     for find in (_times_of_day, _parts_of_year, _dates, _positions):
         for level in reversed(range(len(rows))):
             if header := find(columns, rows, level):
                 return header
     return None
-
-
-def note_plans(header: TimeHeader) -> None:
-    """Planners keep last year's forecast in the same row as the history."""
-    if any(header.measures):
-        return
-    plans = [c for c in header.columns if _PLAN.search(" ".join(c.headings))]
-    if 0 < len(plans) < len(header.columns):
-        label = quoted(" ".join(filter(None, plans[0].headings)))
-        note(f"Columns such as {label} were read as history. Remove them if they are plans.")
 
 
 def _times_of_day(columns: list[Column], rows: list[list[str]], level: int) -> TimeHeader | None:
@@ -95,15 +129,8 @@ def _parts_of_year(columns: list[Column], rows: list[list[str]], level: int) -> 
     named = not any(label[-1].isdigit() for label in labels)
     if not (years or named or part == "q" or (part == "w" and running_season(labels))):
         return None
-    measures = [""] * len(chosen)
-    return TimeHeader(
-        [columns[i] for i in chosen],
-        labels,
-        measures,
-        years and [years[i] for i in chosen],
-        part,
-        plain_dates=bool(years),
-    )
+    years, periods = years and [years[i] for i in chosen], [columns[i] for i in chosen]
+    return TimeHeader(periods, labels, [""] * len(chosen), years, part, plain_dates=bool(years))
 
 
 def _dates(columns: list[Column], rows: list[list[str]], level: int) -> TimeHeader | None:
@@ -125,7 +152,7 @@ def _dates(columns: list[Column], rows: list[list[str]], level: int) -> TimeHead
         return None
     if level + 1 < len(rows):  # A date may be merged over the measures under it.
         split = _spread(split, row, rows[level + 1])
-    _check_slips(columns, row, split)
+    _check_typos(columns, row, split)
     labels = [date for date, _ in split.values()]
     others = [[fill_forward(other)[i] for i in split] for other in rows if other is not row]
     measures = _telling_apart(labels, [[word for _, word in split.values()], *reversed(others)])
@@ -174,7 +201,7 @@ def _telling_apart(labels: list[str], candidates: list[list[str]]) -> list[str]:
     return [""] * len(labels)
 
 
-def _check_slips(columns: list[Column], row: list[str], split: dict[int, tuple[str, str]]) -> None:
+def _check_typos(columns: list[Column], row: list[str], split: dict[int, tuple[str, str]]) -> None:
     """A header among the dates that is nearly one is mistyped, and must not pass for a gap."""
     for i in range(min(split), max(split)):
         label = row[i]
@@ -204,48 +231,6 @@ def _positions(columns: list[Column], rows: list[list[str]], level: int) -> Time
     return TimeHeader(
         [columns[i] for i in steps], labels, [""] * len(labels), part="step", season=season
     )
-
-
-def time_across(table: Table, options: Options) -> TimeHeader | None:
-    """The header of times, if the table has one and nothing says that time runs down instead."""
-    if options.shape in ("long", "columns") or (options.target_col and not options.shape):
-        return None
-    header = find_time_header(table.columns)
-    if options.shape == "rows":
-        return header or _numbered(table, options)
-    if header is None:
-        headless = not options.time_col and _is_headless_rows(table)
-        return _numbered(table, options) if headless else None
-    others = without(table.columns, header.columns)
-    if header.plain_dates or _other_part(others, header):
-        return header
-    down = options.time_col or any(c.kind is Kind.DATE or names_time(c.name) for c in others)
-    return None if down else header
-
-
-def read_across(table: Table, header: TimeHeader, options: Options) -> Entries:
-    table = _without_footnotes(table, header)
-    if not options.id_col:
-        table = _with_sections(table, header)
-    header = header._replace(columns=table.same(header.columns))
-    others, height = without(table.columns, header.columns), len(table)
-    part = _other_part(others, header)
-    others = [column for column in others if column is not part]
-    keys = list(map(filled_down, table.named(options.id_col, "id_col")))
-    keys = keys or _find_keys(others, header, part)
-    _note_left_out(others, keys)
-    note_plans(header)
-    codes, ids = crossed(*_row_ids(table, keys, lone=part is not None), header.measures)
-    (times, axis), season = _times(table, header, part, options)
-
-    row, labels = table.where, [column.title for column in header.columns]
-
-    def where(i: int) -> str:
-        return f"{row(i % height)} under {quoted(labels[i // height])}"
-
-    values = read_values(header.columns, in_series(where, ids, codes), table.marks)
-    understood = "time runs across the columns" + (f"; ids from {titles(keys, 3)}" if keys else "")
-    return Entries(ids, codes, times, values, axis, where, understood, True, season)
 
 
 def _is_headless_rows(table: Table) -> bool:
@@ -315,17 +300,6 @@ def _find_keys(others: list[Column], header: TimeHeader, part: Column | None) ->
     return needed_keys(keys, base)
 
 
-def _with_sections(table: Table, header: TimeHeader) -> Table:
-    valued = np.logical_or.reduce([column.filled for column in table.same(header.columns)])
-    others = without(table.columns, header.columns)
-    return with_sections(table, ~valued, [c for c in others if c.kind is Kind.TEXT] or others[:1])
-
-
-def _note_left_out(others: list[Column], keys: list[Column]) -> None:
-    if left := [column for column in without(others, keys) if column.kind is Kind.NUMBER]:
-        note(f"Left out columns of numbers that are not periods of the series: {titles(left)}.")
-
-
 def _row_ids(table: Table, keys: list[Column], lone: bool) -> tuple[Ints, NDArray[Any]]:
     if keys:
         return ids_of(keys, table.where)
@@ -366,3 +340,13 @@ def _crossed_times(table: Table, header: TimeHeader, column: Column, hints: Hint
     where = where_first(lambda i: table.where(i % len(table)), places)
     times, axis = parse_times(arrow.text_array(texts), where, hints)
     return times[places], axis
+
+
+def _note_plans(header: TimeHeader) -> None:
+    """Planners keep last year's forecast in the same row as the history."""
+    if any(header.measures):
+        return
+    plans = [c for c in header.columns if _PLAN.search(" ".join(c.headings))]
+    if 0 < len(plans) < len(header.columns):
+        label = quoted(" ".join(filter(None, plans[0].headings)))
+        note(f"Columns such as {label} were read as history. Remove them if they are plans.")
