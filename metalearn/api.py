@@ -130,16 +130,16 @@ def pool_forecasts(
     panel, layout = to_panel(df, h=h, season_length=season_length, **reading)
     floored = (panel.minima >= 0) & nonnegative
     grid = interval_grid(levels)
-    predictions = [Distribution.empty(len(panel), panel.max_horizon, grid) for _ in work.members]
+    distributions = [Distribution.empty(len(panel), panel.max_horizon, grid) for _ in work.members]
     usable = np.empty((len(panel), len(work.members)), dtype=bool)
     for rows, _, result in runner.stream(panel, work):
         usable[rows] = result.usable
-        for column, prediction in enumerate(predictions):
-            prediction.place(result.distribution(column, grid), rows)
+        for column, distribution in enumerate(distributions):
+            distribution.place(result.distribution(column, grid), rows)
     note_inapplicable(panel, work, usable)
     columns: dict[str, Any] = {}
-    for member, prediction in zip(work.members, predictions, strict=True):
-        columns |= prediction.finish(floored).columns(member.name, levels)
+    for member, distribution in zip(work.members, distributions, strict=True):
+        columns |= distribution.finish(floored).columns(member.name, levels)
     return layout.step_frame(panel, columns)
 
 

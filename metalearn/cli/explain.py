@@ -127,7 +127,7 @@ def _usual_horizon(dataset: "Dataset", season: int | None, fforma: "FFORMA") -> 
 
 
 def _in_words(fforma: "FFORMA", frame: "pd.DataFrame", series: str) -> str:
-    from metalearn.report.findings import rows_of
+    from metalearn.estimators.arguments import rows_of
 
     return fforma.explain(rows_of(frame, series)).text()
 

@@ -11,12 +11,13 @@ DATA_HELP = (
     "A CSV, Excel, Parquet or .tsf file, - for standard input, or a built-in set such as m3."
 )
 
+Data = Annotated[str, typer.Argument(metavar="DATA", help=DATA_HELP)]
+
 
 def option(*names: str, metavar: str | None = None, help: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=help, show_default=False)
 
 
-Data = Annotated[str, typer.Argument(metavar="DATA", help=DATA_HELP)]
 Horizon = Annotated[
     int | None, option("--horizon", metavar="N", help="Steps to forecast, unless DATA says.")
 ]
@@ -58,14 +59,6 @@ Scheduler = Annotated[
 ]
 
 
-def given(**settings: Any) -> dict[str, Any]:
-    """The settings that the user chose, so that the rest keep their defaults."""
-    return {name: value for name, value in settings.items() if value is not None}
-
-
-# The flags that say how a file is read, shared by every command that takes one.
-
-
 def _flag(kind: Any, spelling: str, metavar: str | None, text: str) -> Any:
     details = typer.Option(
         spelling, metavar=metavar, help=text, show_default=False, rich_help_panel="Reading the file"
@@ -73,6 +66,7 @@ def _flag(kind: Any, spelling: str, metavar: str | None, text: str) -> Any:
     return Annotated[kind | None, details]
 
 
+# How a file is read. Every command that takes one has these flags.
 _FLAGS = {
     "id_col": _flag(
         list[str], "--id", "COLUMN", "Column that tells series apart. May be repeated."
@@ -122,3 +116,8 @@ def with_reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
     with_flags.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
     return with_flags
+
+
+def given(**settings: Any) -> dict[str, Any]:
+    """The settings that the user chose, so that the rest keep their defaults."""
+    return {name: value for name, value in settings.items() if value is not None}

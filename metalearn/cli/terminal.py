@@ -1,4 +1,4 @@
-"""How the command line speaks: notes and errors as plain text on standard error."""
+"""How the command line speaks: tables on standard output, notes and errors on standard error."""
 
 import importlib
 import logging

@@ -23,6 +23,7 @@ from metalearn.core.version import __version__
 FORMAT_VERSION = 2
 _MANIFEST = "manifest.json"
 _MAGIC = "metalearn"
+_PACKAGE = Path(__file__).parents[1]
 # Real contents shrink by far less; past this, a small file is trying to fill memory.
 _MOST_EXPANSION, _ALWAYS_ALLOWED = 200, 2**27
 
@@ -53,6 +54,12 @@ class Archive:
             for name, array in self.arrays.items():
                 with file.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as entry:
                     np.lib.format.write_array(entry, array, allow_pickle=False)
+
+
+def shipped_path(preset: str) -> Path:
+    """A shipped model's file: inside the installed package, or beside it in a checkout."""
+    folder = _PACKAGE / "models" if (_PACKAGE / "models").is_dir() else _PACKAGE.parent / "models"
+    return folder / f"{preset}.model"
 
 
 def read_archive(path: str | os.PathLike[str]) -> Archive:
@@ -106,13 +113,3 @@ def require(condition: Any, complaint: str) -> None:
     """For use under `damage_reported`."""
     if not condition:
         raise ValueError(complaint)
-
-
-# Where the shipped models are: inside the installed package, or beside it in a checkout.
-
-_PACKAGE = Path(__file__).parents[1]
-
-
-def shipped_path(preset: str) -> Path:
-    folder = _PACKAGE / "models" if (_PACKAGE / "models").is_dir() else _PACKAGE.parent / "models"
-    return folder / f"{preset}.model"

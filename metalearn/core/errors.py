@@ -8,23 +8,53 @@ from itertools import islice
 from numbers import Integral, Real
 from typing import Any
 
-# The errors that the library raises and the notes that it gives.
-
 logger = logging.getLogger("metalearn")
 
 _OWN_FRAMES = ("metalearn.", "contextlib")
 
 
 class InputError(ValueError):
-    """The data, a file or an argument cannot be used. The message gives the cause and remedy."""
+    """The data, a file or an argument cannot be used. The message gives the cause and remedy.
+
+    Example:
+        >>> import metalearn as ml
+        >>> try:
+        ...     ml.forecast([3.0, 5.0, 4.0], h=2, level=0.95)
+        ... except ml.InputError as error:
+        ...     print(error)
+        A level is a percentage: write 95, not 0.95.
+    """
 
 
 class MethodError(RuntimeError):
-    """A forecasting method failed on a series. Only `strict=True` lets it reach the caller."""
+    """A forecasting method failed on a series. Only `strict=True` lets it reach the caller.
+
+    Example:
+        >>> import numpy as np
+        >>> import metalearn as ml
+        >>> class Broken:
+        ...     def forecast(self, y, h):
+        ...         return np.full(h, np.nan)
+        >>> try:
+        ...     ml.forecast(np.array([3.0, 5.0, 4.0]), h=2, method=Broken(), strict=True)
+        ... except ml.MethodError as error:
+        ...     print(error)
+        Broken failed on series ...: the forecast is not finite.
+    """
 
 
 class MetalearnWarning(UserWarning):
-    """Something was filled in, left out or replaced, and the run went on."""
+    """Something was filled in, left out or replaced, and the run went on.
+
+    Example:
+        >>> import warnings
+        >>> import numpy as np
+        >>> import metalearn as ml
+        >>> with warnings.catch_warnings(record=True, action="always") as notes:
+        ...     forecasts = ml.forecast(np.array([3.0, np.nan, 4.0]), h=2, method="naive")
+        >>> notes[0].message
+        MetalearnWarning('Filled 1 gap in 1 series ...')
+    """
 
 
 def note(message: str) -> None:
@@ -42,13 +72,22 @@ def name_some(items: Collection[object], most: int = 5) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
-# Checks of a single argument, which every layer may use.
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def checked_choice(value: Any, name: str, choices: Collection[str]) -> str:
+    """For one of a table of names."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"Unknown {name} {value!r}. Choose from: {', '.join(choices)}.")
     return value
+
+
+def check_choice(value: Any, name: str, choices: Sequence[Any]) -> None:
+    """For a switch among a few values, which may be True and False."""
+    # By name, so that NumPy's flags pass without NumPy being imported.
+    if type(value).__name__ not in ("str", "str_", "bool") or value not in choices:
+        raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}.")
 
 
 def checked_count(value: Any, name: str, least: int = 0) -> int:
@@ -57,7 +96,9 @@ def checked_count(value: Any, name: str, least: int = 0) -> int:
     return int(value)
 
 
-# Finding the series or the column that a caller names.
+def check_number(value: Any, name: str, most: float) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= most:
+        raise InputError(f"{name} must be a number from 0 to {most:,}, not {value!r}.")
 
 
 def position_of(wanted: Any, names: Collection[Any], what: str) -> int:
@@ -68,18 +109,3 @@ def position_of(wanted: Any, names: Collection[Any], what: str) -> int:
         if name == wanted or str(name) == str(wanted):
             return position
     raise InputError(f"There is no {what} {wanted!r}. Choose from: {name_some(names, 10)}.")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def check_choice(value: Any, name: str, choices: Sequence[Any]) -> None:
-    # By name, so that NumPy's flags pass without NumPy being imported.
-    if type(value).__name__ not in ("str", "str_", "bool") or value not in choices:
-        raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}.")
-
-
-def check_number(value: Any, name: str, most: float) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= most:
-        raise InputError(f"{name} must be a number from 0 to {most:,}, not {value!r}.")

@@ -1,5 +1,6 @@
-"""Bounds far above real use, past which input is refused before it can fill memory."""
+"""Bounds on cost: the most input that is accepted, and the most history that is fitted."""
 
+# Far above real use. Past these, input is refused before it can fill memory.
 MAX_HORIZON = 100_000
 MAX_SEASON_LENGTH = 1_000_000
 MAX_SERIES_LENGTH = 10_000_000

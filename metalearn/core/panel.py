@@ -110,9 +110,6 @@ class Panel:
         )
 
 
-# Several panels as one.
-
-
 def joined(panels: Sequence[Panel]) -> Panel:
     """The series of all panels, in order. Ids become text, and may repeat."""
     names = ("values", "season_lengths", "horizons", "calendars", "starts")
@@ -124,11 +121,11 @@ def joined(panels: Sequence[Panel]) -> Panel:
     return replace(panels[0], ids=ids, offsets=np.cumsum(lengths), **arrays)
 
 
-# When each value of a panel was observed, for comparing one series' past with another's.
-
-
 def value_times(panel: Panel) -> Ints | None:
-    """Microseconds since 1970, laid out as `panel.values`. Undated series share no clock: None."""
+    """When each of `panel.values` was observed, in microseconds since 1970.
+
+    It lets one series' past be compared with another's. Undated series share no clock: None.
+    """
     if panel.calendars[0].dates(panel.starts[:1]).dtype.kind != "M":
         return None
     codes: dict[Calendar, int] = defaultdict(lambda: len(codes))

@@ -5,7 +5,9 @@ from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
-from metalearn.core.errors import InputError, checked_count
+import pandas as pd
+
+from metalearn.core.errors import InputError, checked_count, position_of
 from metalearn.io.frames import PerSeries
 from metalearn.runner.cache import FolderCache
 from metalearn.runner.runner import Runner
@@ -58,3 +60,24 @@ def _job_count(n_jobs: Any) -> int:
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
         raise InputError(f"n_jobs must be a number of processes, or -1 for all, not {n_jobs!r}.")
     return int(n_jobs) if int(n_jobs) > 0 else max(cpu_count() + 1 + int(n_jobs), 1)
+
+
+def as_pandas(frame: Any, what: str) -> pd.DataFrame:
+    """One of our results, handed back as the argument `what`."""
+    frame = frame.to_pandas() if hasattr(frame, "to_pandas") else frame
+    if not isinstance(frame, pd.DataFrame) or frame.empty or frame.shape[1] < 2:
+        raise InputError(f"{what} must be a frame as metalearn gives it, with at least one row.")
+    return frame
+
+
+def numeric_column(frame: pd.DataFrame, name: Any, what: str) -> pd.Series:
+    """A numeric column by its name; the first, if none is named."""
+    numbers = frame.iloc[:, 1:].select_dtypes("number")
+    return numbers.iloc[:, position_of(name, numbers.columns, what)]
+
+
+def rows_of(frame: pd.DataFrame, series: Any) -> pd.DataFrame:
+    """The rows of one series. Results hold the id in their first column."""
+    ids = frame.iloc[:, 0]
+    distinct = ids.unique()
+    return frame[ids == distinct[position_of(series, distinct, "series")]]

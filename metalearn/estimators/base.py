@@ -1,4 +1,4 @@
-"""What every system shares: frames in, a panel to the combiner, frames out."""
+"""What every estimator shares: its settings, and the way from a frame to a system and back."""
 
 import copy
 import inspect
@@ -27,11 +27,12 @@ from metalearn.runner.result import inapplicable
 from metalearn.runner.runner import Runner
 from metalearn.runner.work import Work
 
-# scikit-learn's protocol for an estimator's settings, without the second that its import takes.
-
 
 class HasParameters:
-    """The settings are the named arguments of the constructors of a class and of its bases."""
+    """scikit-learn's protocol for an estimator's settings, without the second its import takes.
+
+    The settings are the named arguments of the constructors of a class and of its bases.
+    """
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         return {name: getattr(self, name) for name in sorted(self._defaults())}
@@ -70,12 +71,6 @@ class HasParameters:
             each for kind in kinds for each in inspect.signature(kind).parameters.values()
         )
         return {each.name: each.default for each in parameters if each.kind != each.VAR_KEYWORD}
-
-
-def not_fitted(message: str) -> Exception:
-    from sklearn.exceptions import NotFittedError
-
-    return NotFittedError(message)
 
 
 class Forecaster(HasParameters):
@@ -220,11 +215,14 @@ class Forecaster(HasParameters):
         return panel, layout
 
 
-# What each method chose for each series, and where it failed or did not apply.
+def not_fitted(message: str) -> Exception:
+    from sklearn.exceptions import NotFittedError
+
+    return NotFittedError(message)
 
 
 def details_frame(panel: Panel, layout: Layout, work: Work, runner: Runner) -> pd.DataFrame:
-    """A row for each series and method: `method`, `model`, and `failure`, which may be empty."""
+    """A row for each series and method: the `model` that it chose, and any cause of `failure`."""
     names = [member.name for member in work.members]
     models = np.empty((len(panel), len(names)), dtype=object)
     causes = np.full(models.shape, "", dtype=object)

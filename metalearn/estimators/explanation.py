@@ -1,4 +1,7 @@
-"""What `FFORMA.explain` returns, and importances as frames."""
+"""Why a model forecasts as it does, as frames: for each series, and by feature over many.
+
+Importances are measured on a sample of whatever series are at hand.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +20,7 @@ from metalearn.systems.fforma.importances import by_gain, by_permutation, by_sha
 from metalearn.systems.fforma.model import Evidence, MetaModel
 from metalearn.systems.fforma.words import stories
 
-# What `FFORMA.explain` returns.
+KINDS = ("gain", "shap", "permutation")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -55,7 +58,7 @@ class Explanation:
     @property
     def forecasts(self) -> Any:
         """As `predict` gives them."""
-        columns = self.evidence.prediction.columns(self.name, self.evidence.levels)
+        columns = self.evidence.distribution.columns(self.name, self.evidence.levels)
         return self.layout.step_frame(self.evidence.panel, columns)
 
     @property
@@ -79,11 +82,6 @@ class Explanation:
 
     def _row(self, series: Any) -> int:
         return position_of(series, self.evidence.panel.ids, "series")
-
-
-# Importances as frames, measured on a sample of whatever series are at hand.
-
-KINDS = ("gain", "shap", "permutation")
 
 
 def gain_table(model: MetaModel) -> pd.DataFrame:

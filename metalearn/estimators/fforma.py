@@ -22,12 +22,18 @@ from metalearn.runner.runner import Runner
 from metalearn.systems.fforma.design import PRESETS, Design, preset_named
 from metalearn.systems.fforma.file import model_archive, restore_model, shipped_model
 from metalearn.systems.fforma.holdouts import Holdouts, build_holdouts
-from metalearn.systems.fforma.model import MetaModel
+from metalearn.systems.fforma.model import Evidence, MetaModel
 from metalearn.systems.fforma.trees import gain_shares
 
 if TYPE_CHECKING:
     from metalearn.estimators.explanation import Explanation
     from metalearn.estimators.series_model import SeriesModel
+
+# The settings that a model file keeps. Those that belong to one machine are left out.
+_STORED = (
+    *("h", "season_length", "n_trials", "time_budget", "random_state", "nonnegative", "strict"),
+    *("fill", "aggregate", "id_col", "time_col", "target_col", "alias"),
+)
 
 
 class FFORMA(Forecaster):
@@ -153,7 +159,6 @@ class FFORMA(Forecaster):
     def explain(self, df: Any = None, *, level: Level = None, **arguments: Any) -> "Explanation":
         """Forecast as `predict` does, and keep the weights, features and members behind it."""
         from metalearn.estimators.explanation import Explanation
-        from metalearn.systems.fforma.model import Evidence
 
         model, levels = self._trained(), checked_levels(level)
         panel, layout = self._panel(df, **arguments)
@@ -191,7 +196,7 @@ class FFORMA(Forecaster):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as one file, which `metalearn.load` opens. It holds none of the data."""
         archive = model_archive(self._trained())
-        archive.manifest["settings"] = settings_record(self.get_params(deep=False))
+        archive.manifest["settings"] = {name: _plain(getattr(self, name)) for name in _STORED}
         archive.write(path)
 
     @classmethod
@@ -199,10 +204,17 @@ class FFORMA(Forecaster):
         model = restore_model(archive, members)
         design = model.design
         pool = None if _has_preset_pool(design) else list(design.pool)
-        settings = settings_from(archive.manifest.get("settings", {}))
+        stored = {k: v for k, v in archive.manifest.get("settings", {}).items() if k in _STORED}
+        settings: dict[str, Any] = {k: dict(v) if type(v) is list else v for k, v in stored.items()}
         estimator = cls(preset=design.preset, pool=pool, engine=design.engine, **settings)
         estimator.model_ = model
         return estimator
+
+    def fit_panel(self, panel: Panel, runner: Runner) -> None:
+        design = self._design()
+        self._tuning(design)  # Checked before the long work.
+        holdouts = build_holdouts(panel, design, runner)
+        self._train(design, None if holdouts is None else TrainingSet(design, holdouts), runner)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "model_")
@@ -234,12 +246,6 @@ class FFORMA(Forecaster):
     def _design(self) -> Design:
         return Design.of(self.preset, self.pool, self.engine, self._seed)
 
-    def fit_panel(self, panel: Panel, runner: Runner) -> None:
-        design = self._design()
-        self._tuning(design)  # Checked before the long work.
-        holdouts = build_holdouts(panel, design, runner)
-        self._train(design, None if holdouts is None else TrainingSet(design, holdouts), runner)
-
     def _train(self, design: Design, training_set: TrainingSet | None, runner: Runner) -> None:
         from metalearn.systems.fforma.training import Effort, starting_model, train
 
@@ -267,23 +273,6 @@ def _has_preset_pool(design: Design) -> bool:
     plain = all("network" in each or each.get("settings") == {} for each in records)
     preset = PRESETS.get(design.preset)
     return plain and preset is not None and tuple(design.names) == preset.pool
-
-
-# An estimator's settings in a model file. Those that belong to one machine are left out.
-
-_STORED = (
-    *("h", "season_length", "n_trials", "time_budget", "random_state", "nonnegative", "strict"),
-    *("fill", "aggregate", "id_col", "time_col", "target_col", "alias"),
-)
-
-
-def settings_record(settings: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: _plain(settings[name]) for name in _STORED}
-
-
-def settings_from(record: Mapping[str, Any]) -> dict[str, Any]:
-    values = {name: record[name] for name in _STORED if name in record}
-    return {name: dict(v) if isinstance(v, list) else v for name, v in values.items()}
 
 
 def _plain(value: Any) -> Any:

@@ -1,4 +1,4 @@
-"""FFORMA as StatsForecast drives a model: one bare array at a time."""
+"""FFORMA on one bare array at a time, as StatsForecast and sktime drive a model."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
@@ -61,13 +61,13 @@ def _season_length(fforma: Any, model: MetaModel) -> int:
     return 1
 
 
-# Forecasting a bare array, whose end is the origin even if its last values are missing.
-
-
 def forecast_values(
     estimator: Any, values: Floats, h: int, levels: Sequence[float]
 ) -> dict[str, Floats]:
-    """`h` steps under the keys "mean", "lo-95", "hi-95" and so on."""
+    """`h` steps under the keys "mean", "lo-95", "hi-95" and so on.
+
+    The array's end is the origin, even if its last values are missing.
+    """
     missing = int(np.isnan(values[::-1]).argmin())
     frame = estimator.predict(values, h=h + missing, level=levels)
     frame = frame[frame[estimator.time_col] > len(values)].iloc[:h, 2:]

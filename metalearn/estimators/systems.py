@@ -193,13 +193,7 @@ class DecompositionExperts(Forecaster):
 class SingleMethod(Forecaster):
     """`method` is a method's name or a statsforecast model."""
 
-    def __init__(
-        self,
-        h: PerSeries | None = None,
-        *,
-        method: Any = "ets",
-        **core: Any,
-    ) -> None:
+    def __init__(self, h: PerSeries | None = None, *, method: Any = "ets", **core: Any) -> None:
         super().__init__(h, **core)
         self.method = method
 

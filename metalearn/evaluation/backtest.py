@@ -31,66 +31,8 @@ from metalearn.io.frames import Layout, PerSeries, season_lengths_of, to_panel
 from metalearn.runner.cache import Cache, FolderCache
 from metalearn.runner.runner import Runner, TalliedRunner, tallied
 
-# A backtest's rolling origins, and what may be learned at each.
-
 FEWEST_POINTS = 3
 _MOST_COHORTS = 4
-
-
-class Window(NamedTuple):
-    rows: Ints  # Which of the data's series take part.
-    history: Panel
-    actual: Floats
-
-
-def window_cuts(panel: Panel, count: int, step: int | None) -> list[Ints]:
-    """For each window that a series fits, earliest first, how far back from its end each is cut."""
-    steps = panel.horizons if step is None else np.full(len(panel), min(step, panel.lengths.max()))
-    room = np.maximum((panel.lengths - panel.horizons - FEWEST_POINTS) // steps + 1, 0)
-    if not room.any():
-        raise InputError(
-            f"No series is long enough to backtest: one needs its horizon and {FEWEST_POINTS} "
-            f"points before it, and the longest has {panel.lengths.max():,}. Shorten the horizon."
-        )
-    if (short := room < count).any():
-        windows = "the window" if count == 1 else f"some of the {count:,} windows"
-        unscored = np.sum(room == 0) if count > 1 else 0
-        note(
-            f"{short.sum():,} series too short for {windows}, and left out there: "
-            f"{name_some(panel.ids[short])}. A window needs {FEWEST_POINTS} points before it."
-            + (f" {unscored:,} of them fit in none." if unscored else "")
-        )
-    return [panel.horizons + back * steps for back in reversed(range(min(count, room.max())))]
-
-
-def window_at(panel: Panel, cuts: Ints) -> Window:
-    rows = np.flatnonzero(panel.lengths - cuts >= FEWEST_POINTS)
-    return Window(rows, *panel.take(rows).cut(cuts[rows]))
-
-
-def cohorts(history: Panel) -> Iterator[tuple[Ints, Panel]]:
-    """Groups of series, each with all the data that was known at the earliest of its origins.
-
-    Training on the whole of `history` would show a learner what other series did after a series'
-    origin. Training anew for each origin could take a fit for each series.
-    """
-    times = value_times(history)
-    if times is None:
-        yield np.arange(len(history)), history
-        return
-    origins = times[history.offsets[1:] - 1]
-    dates = np.unique(origins)
-    if dates.size > _MOST_COHORTS:
-        dates = np.unique(
-            np.sort(origins)[np.arange(_MOST_COHORTS) * origins.size // _MOST_COHORTS]
-        )
-    numbers = np.searchsorted(dates, origins, side="right") - 1
-    for number, date in enumerate(dates):
-        later = np.add.reduceat(times > date, history.offsets[:-1], dtype=np.int64)
-        begun = later < history.lengths
-        yield np.flatnonzero(numbers == number), history.take(begun).cut(later[begun])[0]
-
-
 _USUAL_LEVEL = 95.0
 # Each member keeps about a number for each value in each window. Past this, they go to disk.
 _VALUES_IN_MEMORY = 3_000_000
@@ -162,35 +104,68 @@ def backtest(
     count = checked_count(n_windows, "n_windows", 1)
     step = None if step_size is None else checked_count(step_size, "step_size", 1)
     levels, runner = checked_levels(level), make_runner(n_jobs, cache_dir, client, strict)
-    entrants = _entrants(methods, random_state=checked_seed(random_state), nonnegative=nonnegative)
+    forecasters = _forecasters(
+        methods, random_state=checked_seed(random_state), nonnegative=nonnegative
+    )
     columns: dict[str, Any] = {"id_col": id_col, "time_col": time_col, "target_col": target_col}
     panel, layout = to_panel(
         df, h=h, season_length=season_length, fill=fill, aggregate=aggregate, **columns
     )
     cuts = window_cuts(panel, count, step)
-    contest = _Contest(entrants, layout, levels)
+    comparison = _Comparison(forecasters, layout, levels)
     with _with_cache(runner, panel.values.size * len(cuts)) as cached, tallied(cached) as shared:
-        frames = [contest.run(window_at(panel, each), shared) for each in cuts]
-    table = contest.board.frame(overlap=-(-panel.max_horizon // (step or panel.max_horizon)))
+        frames = [comparison.run(window_at(panel, each), shared) for each in cuts]
+    table = comparison.board.frame(overlap=-(-panel.max_horizon // (step or panel.max_horizon)))
     forecasts = pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
-    return Backtest(layout.convert(table), layout.convert(forecasts), contest.scored_level)
+    return Backtest(layout.convert(table), layout.convert(forecasts), comparison.scored_level)
 
 
-def _entrants(methods: Any, **settings: Any) -> dict[str, Forecaster]:
+class Window(NamedTuple):
+    rows: Ints  # Which of the data's series take part.
+    history: Panel
+    actual: Floats
+
+
+def window_cuts(panel: Panel, count: int, step: int | None) -> list[Ints]:
+    """For each window that a series fits, earliest first, how far back from its end each is cut."""
+    steps = panel.horizons if step is None else np.full(len(panel), min(step, panel.lengths.max()))
+    room = np.maximum((panel.lengths - panel.horizons - FEWEST_POINTS) // steps + 1, 0)
+    if not room.any():
+        raise InputError(
+            f"No series is long enough to backtest: one needs its horizon and {FEWEST_POINTS} "
+            f"points before it, and the longest has {panel.lengths.max():,}. Shorten the horizon."
+        )
+    if (short := room < count).any():
+        windows = "the window" if count == 1 else f"some of the {count:,} windows"
+        unscored = np.sum(room == 0) if count > 1 else 0
+        note(
+            f"{short.sum():,} series too short for {windows}, and left out there: "
+            f"{name_some(panel.ids[short])}. A window needs {FEWEST_POINTS} points before it."
+            + (f" {unscored:,} of them fit in none." if unscored else "")
+        )
+    return [panel.horizons + back * steps for back in reversed(range(min(count, room.max())))]
+
+
+def window_at(panel: Panel, cuts: Ints) -> Window:
+    rows = np.flatnonzero(panel.lengths - cuts >= FEWEST_POINTS)
+    return Window(rows, *panel.take(rows).cut(cuts[rows]))
+
+
+def _forecasters(methods: Any, **settings: Any) -> dict[str, Forecaster]:
     """By the names of their columns. A name that is taken gets a number."""
     many = isinstance(methods, Iterable) and not isinstance(methods, str)
-    entrants: dict[str, Forecaster] = {}
+    forecasters: dict[str, Forecaster] = {}
     for method in methods if many else [methods]:
         own = isinstance(method, Forecaster)
         forecaster = clone(method) if own else make_forecaster(method, **settings)
         name, number = forecaster.name, 1
-        while name in entrants:
+        while name in forecasters:
             number += 1
             name = f"{forecaster.name}_{number}"
-        entrants[name] = forecaster
-    if not entrants:
+        forecasters[name] = forecaster
+    if not forecasters:
         raise InputError("methods is empty. Name at least one system or method.")
-    return entrants
+    return forecasters
 
 
 @contextmanager
@@ -204,25 +179,25 @@ def _with_cache(runner: Runner, values: int) -> Iterator[Runner]:
             yield replace(runner, cache=FolderCache(folder))
 
 
-class _Contest:
+class _Comparison:
     def __init__(
-        self, entrants: Mapping[str, Forecaster], layout: Layout, levels: Sequence[float]
+        self, forecasters: Mapping[str, Forecaster], layout: Layout, levels: Sequence[float]
     ) -> None:
-        if layout.target_col in entrants:
+        if layout.target_col in forecasters:
             raise InputError(
                 f"The result has a column {layout.target_col!r} of its own. Rename yours."
             )
-        self._entrants, self._layout, self._levels = entrants, layout, levels
+        self._forecasters, self._layout, self._levels = forecasters, layout, levels
         self.scored_level = levels[-1] if levels and _USUAL_LEVEL not in levels else _USUAL_LEVEL
         self.board = Leaderboard(self.scored_level)
 
     def run(self, window: Window, runner: TalliedRunner) -> pd.DataFrame:
-        """Score every entrant on a window, and return their forecasts, indexed by series."""
+        """Score every forecaster on a window, and return their forecasts, indexed by series."""
         history, levels = window.history, self._levels or [self.scored_level]
         scored = levels.index(self.scored_level)
         self.board.begin_window(window.rows, Scorer.of(history, window.actual, runner))
         columns: dict[str, Floats] = {self._layout.target_col: window.actual}
-        for name, forecaster in self._entrants.items():
+        for name, forecaster in self._forecasters.items():
             started = runner.tally.clock()
             made = _forecast(forecaster, history, runner, levels)
             seconds = runner.tally.clock() - started
@@ -247,3 +222,26 @@ def _forecast(
         part = forecaster.forecast_panel(history.take(rows), runner, levels)
         whole.place(part, rows)
     return whole
+
+
+def cohorts(history: Panel) -> Iterator[tuple[Ints, Panel]]:
+    """Groups of series, each with all the data that was known at the earliest of its origins.
+
+    Training on the whole of `history` would show a learner what other series did after a series'
+    origin. Training anew for each origin could take a fit for each series.
+    """
+    times = value_times(history)
+    if times is None:
+        yield np.arange(len(history)), history
+        return
+    origins = times[history.offsets[1:] - 1]
+    dates = np.unique(origins)
+    if dates.size > _MOST_COHORTS:
+        dates = np.unique(
+            np.sort(origins)[np.arange(_MOST_COHORTS) * origins.size // _MOST_COHORTS]
+        )
+    numbers = np.searchsorted(dates, origins, side="right") - 1
+    for number, date in enumerate(dates):
+        later = np.add.reduceat(times > date, history.offsets[:-1], dtype=np.int64)
+        begun = later < history.lengths
+        yield np.flatnonzero(numbers == number), history.take(begun).cut(later[begun])[0]

@@ -1,4 +1,4 @@
-"""Scores gathered over a backtest's windows, and the table that ranks them."""
+"""A backtest's ranking of methods, and the test of whether a gap to the best is chance."""
 
 import math
 from collections import defaultdict
@@ -12,7 +12,9 @@ from metalearn.core.errors import InputError
 from metalearn.core.metrics import coverage, mase, msis, owa, smape
 from metalearn.evaluation.scores import Scorer
 
+SIGNIFICANCE = 0.05
 _SMAPE, _MASE = 0, 1
+_ROUNDING = 1e-9
 
 
 class Leaderboard:
@@ -75,12 +77,6 @@ def _tested(owas: Floats, series: Ints, windows: Ints, overlap: int) -> Floats:
     owas = owas[:, apart]
     behind = owas.mean(axis=1) > owas[best].mean()
     return np.where(behind, p_values(owas, windows[apart], best), 1.0)
-
-
-# Whether the gap between a method and the best is more than chance.
-
-SIGNIFICANCE = 0.05
-_ROUNDING = 1e-9
 
 
 def p_values(losses: Floats, clusters: Ints, best: int) -> Floats:

@@ -6,14 +6,14 @@ from typing import Self
 import numpy as np
 
 from metalearn.core.arrays import Floats
-from metalearn.core.distribution import Distribution, interval_grid
+from metalearn.core.distribution import Distribution
 from metalearn.core.metrics import coverage, mase, mase_scales, msis, owa, smape
 from metalearn.core.panel import Panel
 from metalearn.pool.members import Method
 from metalearn.runner.runner import Runner
 from metalearn.runner.work import Work
 from metalearn.systems.combining import shares, weighted_mean
-from metalearn.systems.fforma.model import MetaModel
+from metalearn.systems.fforma.model import Evidence, MetaModel
 
 Errors = dict[str, Floats]
 
@@ -36,9 +36,9 @@ class Scorer:
         means = (float(np.nanmean(errors)) for errors in self.benchmark)
         return {"OWA": owa(smapes, mases, *means), "MASE": mases, "sMAPE": smapes}
 
-    def errors(self, prediction: Distribution, levels: Sequence[float]) -> Errors:
-        errors = self.point_errors(prediction.median)
-        for level, lower, upper in zip(levels, prediction.lower, prediction.upper, strict=True):
+    def errors(self, forecast: Distribution, levels: Sequence[float]) -> Errors:
+        errors = self.point_errors(forecast.median)
+        for level, lower, upper in zip(levels, forecast.lower, forecast.upper, strict=True):
             errors[f"MSIS-{level:g}"] = msis(self.actual, lower, upper, self.scales, level)
             errors[f"coverage-{level:g}"] = 100 * coverage(self.actual, lower, upper)
         return errors
@@ -49,23 +49,17 @@ def means(errors: Errors) -> dict[str, float]:
     return {name: float(np.nanmean(values)) for name, values in errors.items()}
 
 
-# A FFORMA model's errors beside those of each of its members and of their plain mean.
-
-
 def compare_with_members(
     model: MetaModel, history: Panel, scorer: Scorer, runner: Runner, levels: Sequence[float]
 ) -> dict[str, Errors]:
-    """From one pass of the pool. All get the same floor at zero, so that the contest is fair."""
-    names = model.design.names
-    grid = interval_grid(levels)
-    combined = Distribution.empty(len(history), history.max_horizon, grid)
-    points = np.full((len(history), 1 + len(names), history.max_horizon), np.nan)
-    for block in model.weigh(history, runner):
-        combined.place(model.combine(block, grid), block.rows)
-        members, usable = block.result.mean[:, : len(names)], block.result.usable[:, : len(names)]
-        mean = weighted_mean(shares(np.ones(usable.shape), usable), members)
-        points[block.rows, :, : members.shape[2]] = np.concatenate((mean[:, None], members), axis=1)
-    floored = history.minima >= 0
-    points[floored] = np.maximum(points[floored], 0.0)
-    others = {name: scorer.point_errors(points[:, i]) for i, name in enumerate(["mean", *names])}
-    return {"FFORMA": scorer.errors(combined.finish(floored), levels), **others}
+    """A FFORMA model's errors, beside those of each of its members and of their plain mean.
+
+    They come from one pass of the pool. All get the same floor at zero, to be compared fairly.
+    """
+    evidence = Evidence.gather(model, history, runner, levels)
+    mean = weighted_mean(shares(np.ones(evidence.usable.shape), evidence.usable), evidence.members)
+    floors = np.where(history.minima >= 0, 0.0, -np.inf)[:, None]
+    members = zip(model.design.names, evidence.members.swapaxes(0, 1), strict=True)
+    points = [("mean", mean), *members]
+    others = {name: scorer.point_errors(np.maximum(point, floors)) for name, point in points}
+    return {"FFORMA": scorer.errors(evidence.distribution, levels), **others}

@@ -10,12 +10,20 @@ from metalearn.numerics.arma import fit_arma, to_coefficients
 from metalearn.numerics.autocorrelation import pacf, raise_order
 from metalearn.numerics.jit import kernel
 
-# Autoregressions by Yule-Walker, refitted at every origin. They cannot be explosive.
+_POINTS_A_PARAMETER = 3
+_FLAT = 1e-10
+
+_POPULATION = 8
+_FIRST_CHILDREN, _LATER_CHILDREN = 120, 12
+_MUTATION = 0.4
 
 
 @kernel
 def autoregressions(x: Floats, origins: Ints, starts: Ints, most: int) -> Floats:
-    """A row for each order from 1 to `most`. Every path reverts to zero."""
+    """A row for each order from 1 to `most`, by Yule-Walker, refitted at every origin.
+
+    They cannot be explosive, and every path reverts to zero.
+    """
     out, coefficients = np.zeros((most, starts[-1])), np.zeros(most)
     for i in range(origins.size):
         past = x[: origins[i]]
@@ -26,19 +34,16 @@ def autoregressions(x: Floats, origins: Ints, starts: Ints, most: int) -> Floats
     return out
 
 
-# ARMA experts of fixed orders, fitted by the pool's exact likelihood once a year.
-
-_POINTS_A_PARAMETER = 3
-_FLAT = 1e-10
-
-
 def armas(
-    x: Floats, centres: Floats, plan: Schedule, orders: tuple[tuple[int, int], ...]
+    x: Floats, centres: Floats, schedule: Schedule, orders: tuple[tuple[int, int], ...]
 ) -> Floats:
-    """A row for each (p, q). One with too few points to fit forecasts the centre."""
-    fits = [np.zeros((plan.origins.size, p + q)) for p, q in orders]
-    for i in np.unique(plan.refits).tolist():
-        w = x[: plan.origins[i]] - centres[i]
+    """A row for each (p, q), fitted by the pool's exact likelihood once a year.
+
+    One with too few points to fit forecasts the centre.
+    """
+    fits = [np.zeros((schedule.origins.size, p + q)) for p, q in orders]
+    for i in np.unique(schedule.refits).tolist():
+        w = x[: schedule.origins[i]] - centres[i]
         unit = math.sqrt(w @ w / w.size)
         for (p, q), partials in zip(orders, fits, strict=True):
             if unit > _FLAT and w.size > _POINTS_A_PARAMETER * (p + q):
@@ -47,7 +52,7 @@ def armas(
                 partials[i + 1 :] = partials[i]
     pairs = zip(orders, fits, strict=True)
     return np.array(
-        [_paths(x, centres, plan.origins, plan.starts, fit, p) for (p, _), fit in pairs]
+        [_paths(x, centres, schedule.origins, schedule.starts, fit, p) for (p, _), fit in pairs]
     )
 
 
@@ -74,18 +79,14 @@ def _paths(x: Floats, centres: Floats, origins: Ints, starts: Ints, fits: Floats
     return out
 
 
-# Autoregressions with no negative coefficient, bred by a steady-state genetic algorithm.
-
-_POPULATION = 8
-_FIRST_CHILDREN, _LATER_CHILDREN = 120, 12
-_MUTATION = 0.4
-
-
 @kernel
 def genetic(
     x: Floats, centres: Floats, origins: Ints, starts: Ints, order: int, draws: Floats
 ) -> Floats:
-    """Forecasts by the fittest at each origin. The population lives on from one to the next."""
+    """Autoregressions with no negative coefficient, bred by a steady-state genetic algorithm.
+
+    The fittest at each origin forecasts, and the population lives on from one origin to the next.
+    """
     out, covariances = np.zeros(starts[-1]), np.zeros(order + 1)
     genes, losses = np.zeros((_POPULATION + 1, order)), np.zeros(_POPULATION + 1)
     for member in range(1, _POPULATION):

@@ -1,4 +1,4 @@
-"""Putting a named combiner to work on a committee: choose on its record, then forecast."""
+"""The system's settings, and its combiners by name: each chooses on a record, then forecasts."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from metalearn.core.arrays import Floats, Ints
-from metalearn.core.errors import InputError, checked_choice
-from metalearn.experts.combination import Combination, checked_size, mean, median, signed_errors
+from metalearn.core.errors import InputError, checked_choice, checked_count
+from metalearn.experts.combination import Combination, mean, median, signed_errors
 from metalearn.experts.committee import Committee
 from metalearn.experts.decomposition import MODELS
 from metalearn.experts.roster import TOOLS
@@ -36,7 +36,7 @@ class Record:
     """What a combiner may judge by: the committee's forecasts of some `cells` that lie in `y`."""
 
     committee: Committee
-    plan: Schedule
+    schedule: Schedule
     y: Floats
     cells: Ints
     positive: bool
@@ -48,7 +48,7 @@ class Record:
 
     @property
     def past(self) -> tuple[Floats, Floats]:
-        return self.committee.matrix(self.cells), self.y[self.plan.targets[self.cells]]
+        return self.committee.matrix(self.cells), self.y[self.schedule.targets[self.cells]]
 
     def rule(self, combination: Combination) -> Rule:
         return lambda cells: combination(self.committee.matrix(cells))
@@ -86,7 +86,7 @@ def _shortlisted(combiner: Callable[..., Combination], record: Record) -> Rule:
 
 
 def _horizontal(record: Record) -> Rule:
-    committee, targets = record.committee, record.plan.targets[record.cells]
+    committee, targets = record.committee, record.schedule.targets[record.cells]
     actual = [None if truth is None else truth[targets] for truth in committee.truths]
 
     def parts(cells: Ints) -> list[Floats | None]:
@@ -99,7 +99,7 @@ def _horizontal(record: Record) -> Rule:
 
 def _gated(record: Record) -> Rule:
     def patterns(cells: Ints) -> Floats:
-        origins = record.plan.origins[record.plan.paths[cells]]
+        origins = record.schedule.origins[record.schedule.paths[cells]]
         return record.y[np.maximum(origins[:, None] + np.arange(-_PATTERN, 0), 0)]
 
     gate = cluster_gated(
@@ -124,9 +124,6 @@ COMBINERS: dict[str, Callable[[Record], Rule]] = {
 }
 
 
-# The settings of the system, and their defaults.
-
-
 @dataclass(frozen=True)
 class Settings:
     combiner: str = "median"
@@ -139,7 +136,7 @@ class Settings:
         checked_choice(self.combiner, "combiner", COMBINERS)
         checked_choice(self.decomposition, "decomposition", (*MODELS, "wavelet", "none"))
         checked_choice(self.seasons, "weighting of seasons", ("recent", "equal"))
-        checked_size(self.n_origins, "n_origins")
+        checked_count(self.n_origins, "n_origins", 1)
         if isinstance(self.experts, str):
             checked_choice(self.experts, "experts", ("all", *TOOLS))
         elif not isinstance(self.experts, list | tuple) or not self.experts:

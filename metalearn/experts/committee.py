@@ -1,4 +1,8 @@
-"""The component experts' forecasts, and every way to compose one of each into a whole expert."""
+"""The component experts' forecasts, the whole experts composed of them, and standard errors.
+
+The thesis has no intervals. These come from past errors and from the experts' disagreement, by a
+form and constants that were chosen on holdouts, by MSIS.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,6 +28,10 @@ from metalearn.experts.schedule import Schedule
 # How much of the trend and of the irregular part an expert sees, which bounds its cost.
 MEMORY = 600
 
+_RANDOM_WALK_POWER = 0.5
+_DISAGREEMENT = 1.5
+_LEAST_LEVEL = 0.2
+
 
 @dataclass(frozen=True)
 class Committee:
@@ -37,19 +45,19 @@ class Committee:
     truths: tuple[Floats | None, ...]  # The series that each part forecasts, if there is one.
 
     @classmethod
-    def thesis(cls, parts: Components, plan: Schedule, seed: int) -> Self:
+    def thesis(cls, parts: Components, schedule: Schedule, seed: int) -> Self:
         """The 40 x 2 x 30 experts."""
-        unseen = _unseen(parts, plan)
-        trend = trend_experts(parts.trend[unseen:], plan.without(unseen), seed)
+        unseen = _unseen(parts, schedule)
+        trend = trend_experts(parts.trend[unseen:], schedule.without(unseen), seed)
         names: list[Sequence[str]] = [TREND_NAMES]
-        season = np.full((1, plan.starts[-1]), neutral_season(parts.model))
+        season = np.full((1, schedule.starts[-1]), neutral_season(parts.model))
         if parts.season is not None and parts.detrended is not None:
-            season = season_experts(parts.season, parts.detrended, parts.window, plan)
+            season = season_experts(parts.season, parts.detrended, parts.window, schedule)
             names.append(SEASON_NAMES)
         neutral = neutral_irregular(parts.model)
-        irregular = np.full((1, plan.starts[-1]), neutral)
+        irregular = np.full((1, schedule.starts[-1]), neutral)
         for x in parts.irregulars:
-            rows = irregular_experts(x[unseen:] - neutral, plan.without(unseen), seed)
+            rows = irregular_experts(x[unseen:] - neutral, schedule.without(unseen), seed)
             irregular = irregular + rows
         names += [IRREGULAR_NAMES] * bool(parts.irregulars)
         truths = parts.trend, parts.season, parts.irregular
@@ -57,11 +65,11 @@ class Committee:
 
     @classmethod
     def tools(
-        cls, parts: Components, plan: Schedule, seed: int, tools: Sequence[str], lag: int
+        cls, parts: Components, schedule: Schedule, seed: int, tools: Sequence[str], lag: int
     ) -> Self:
         """An expert for each tool, which forecasts every component. `lag` is the trend's."""
-        rows = [_by_tool(name, parts, plan, seed, lag) for name in tools]
-        nothing = np.zeros((plan.starts[-1], 1))
+        rows = [_by_tool(name, parts, schedule, seed, lag) for name in tools]
+        nothing = np.zeros((schedule.starts[-1], 1))
         truths = parts.composed(), None, None
         return cls("additive", np.column_stack(rows), nothing, nothing, (tools,), truths)
 
@@ -88,14 +96,14 @@ class Committee:
         return compose(self.model, *map(row_medians, self.parts))
 
 
-def _unseen(parts: Components, plan: Schedule) -> int:
-    return max(min(parts.trend.size - MEMORY, int(plan.origins[0]) - 1), parts.window - 1)
+def _unseen(parts: Components, schedule: Schedule) -> int:
+    return max(min(parts.trend.size - MEMORY, int(schedule.origins[0]) - 1), parts.window - 1)
 
 
-def _by_tool(name: str, parts: Components, plan: Schedule, seed: int, lag: int) -> Floats:
+def _by_tool(name: str, parts: Components, schedule: Schedule, seed: int, lag: int) -> Floats:
     def forecast(x: Floats, lag: int) -> Floats:
-        unseen = _unseen(parts, plan) if lag <= 1 else 0
-        return TOOLS[name](x[unseen:], lag, plan.without(unseen), seed)
+        unseen = _unseen(parts, schedule) if lag <= 1 else 0
+        return TOOLS[name](x[unseen:], lag, schedule.without(unseen), seed)
 
     season = np.array(neutral_season(parts.model))
     if parts.season is not None:
@@ -103,15 +111,6 @@ def _by_tool(name: str, parts: Components, plan: Schedule, seed: int, lag: int) 
     neutral = neutral_irregular(parts.model)
     irregular = sum((forecast(x - neutral, 0) for x in parts.irregulars), np.array(neutral))
     return compose(parts.model, forecast(parts.trend, lag), season, irregular)
-
-
-# Standard errors for each step, from past errors and from the experts' disagreement.
-#
-# The thesis has no intervals. The form and its constants were chosen on holdouts, by MSIS.
-
-_RANDOM_WALK_POWER = 0.5
-_DISAGREEMENT = 1.5
-_LEAST_LEVEL = 0.2
 
 
 def error_sizes(forecasts: Floats, y: Floats, positive: bool) -> Floats:

@@ -1,4 +1,7 @@
-"""Splitting a series into trend, season and irregular part without looking ahead."""
+"""Splitting a series without looking ahead: into trend, season and irregular part, or by scale.
+
+The Haar wavelet has two forms here: à trous, to split a series, and decimated, to compare shapes.
+"""
 
 import math
 from typing import NamedTuple
@@ -90,9 +93,6 @@ def _seasonal_indices(detrended: Floats, m: int, recent: bool) -> Floats:
             earlier = indices[year - len(_EARLIER) : year][::-1]
             indices[year] = _NEWEST * years[year] + np.dot(_EARLIER, earlier)
     return indices.ravel()[: detrended.size]
-
-
-# The Haar wavelet: decimated, to compare shapes, and à trous, to split a series by scale.
 
 
 def a_trous(y: Floats, levels: int) -> tuple[Floats, list[Floats]]:

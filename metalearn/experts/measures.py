@@ -1,4 +1,4 @@
-"""The thesis's error measures, and its distances between series."""
+"""The thesis's error measures (section 2.3), and its distances between series (section 2.5.1)."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,12 +9,8 @@ from metalearn.core.metrics import smape
 from metalearn.experts.combination import check_no_zero, checked_array, checked_series
 from metalearn.experts.decomposition import haar_details
 
-# The error measures of the thesis's section 2.3.
-#
-# Each takes the actual values and a forecast. Given a matrix of forecasts, with a column for each
-# expert, it returns a figure for each.
-
 _SHAPES = {1: "one series", 2: "a matrix with a column for each expert"}
+_DISTANCE_SHAPES = {1: "one series", 2: "a matrix with a column for each series"}
 # Armstrong and Collopy (1992) trim relative errors so, which also settles a benchmark's zero error.
 _RAE_LIMITS = 0.01, 10.0
 
@@ -88,31 +84,6 @@ def dvs(actual: ArrayLike, forecast: ArrayLike) -> Floats:
     return np.mean(np.sign(np.diff(y)) * np.sign(np.diff(f)) > 0, axis=-1)
 
 
-def _percentages(actual: ArrayLike, forecast: ArrayLike) -> Floats:
-    y, f = _paired(actual, forecast)
-    check_no_zero(y, "mad or uape")
-    return 100 * np.abs((f - y) / y)
-
-
-def _paired(
-    actual: ArrayLike, forecast: ArrayLike, *, least: int = 1, name: str = "forecast"
-) -> tuple[Floats, Floats]:
-    """Both, with the points on the last axis."""
-    y, f = checked_series(actual, "actual"), checked_array(forecast, name, _SHAPES)
-    if len(f) != y.size:
-        raise InputError(
-            f"{name} has {len(f):,} rows, but actual has {y.size:,} points. Give a row for each."
-        )
-    if y.size < least:
-        raise InputError("This measure looks at changes, so it needs two points or more.")
-    return y, f.T
-
-
-# The two distances between series, or between experts' forecasts (thesis, section 2.5.1).
-
-_DISTANCE_SHAPES = {1: "one series", 2: "a matrix with a column for each series"}
-
-
 def time_distance(x: ArrayLike, y: ArrayLike, *, centred: bool = True) -> Floats:
     """Euclid's distance, by default after each series' mean is removed.
 
@@ -135,6 +106,26 @@ def wavelet_distance(x: ArrayLike, y: ArrayLike) -> Floats:
     correlations = np.abs(_directions(rows) @ _directions(others).T)
     with np.errstate(divide="ignore"):
         return np.abs(np.log(np.minimum(correlations, 1.0))).reshape(shape)[()]
+
+
+def _percentages(actual: ArrayLike, forecast: ArrayLike) -> Floats:
+    y, f = _paired(actual, forecast)
+    check_no_zero(y, "mad or uape")
+    return 100 * np.abs((f - y) / y)
+
+
+def _paired(
+    actual: ArrayLike, forecast: ArrayLike, *, least: int = 1, name: str = "forecast"
+) -> tuple[Floats, Floats]:
+    """Both, with the points on the last axis."""
+    y, f = checked_series(actual, "actual"), checked_array(forecast, name, _SHAPES)
+    if len(f) != y.size:
+        raise InputError(
+            f"{name} has {len(f):,} rows, but actual has {y.size:,} points. Give a row for each."
+        )
+    if y.size < least:
+        raise InputError("This measure looks at changes, so it needs two points or more.")
+    return y, f.T
 
 
 def _directions(rows: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Which forecasts are wanted of an expert: from which origins, and how far ahead of each."""
+"""The forecasts that are wanted of an expert, and the recursions that fill them in step by step."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -47,11 +47,8 @@ class Schedule:
         return self.origins[self.paths] + self.steps
 
     def without(self, points: int) -> Self:
-        """The same plan for the series less its first `points`."""
+        """The same schedule for the series less its first `points`."""
         return replace(self, origins=self.origins - points) if points else self
-
-
-# Continuing a series step by step, from one origin or from each of a plan's.
 
 
 @kernel

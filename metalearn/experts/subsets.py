@@ -10,15 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from metalearn.core.arrays import Bools, Floats, Ints
-from metalearn.core.errors import InputError, checked_choice
-from metalearn.experts.combination import Combination, checked_size, signed_errors
+from metalearn.core.errors import InputError, checked_choice, checked_count
+from metalearn.experts.combination import Combination, signed_errors
 from metalearn.experts.decomposition import MODELS, compose, neutral_irregular, neutral_season
 from metalearn.numerics.jit import kernel
 
-# Brute force: the best of all small subsets (thesis, section 3.2.1).
+Parts = Sequence[ArrayLike | None]
 
 MAX_SUBSETS = 5_000_000
 _BATCH = 256
+# Sizes in a row that may bring nothing before a clique search ends.
+_PATIENCE = 3
+_PART_NAMES = ("trend", "season", "irregular part")
 
 
 def brute_force(
@@ -26,7 +29,7 @@ def brute_force(
 ) -> Combination:
     """The subset of at most `largest` experts whose mean has the least error."""
     errors = np.ascontiguousarray(signed_errors(forecasts, actual, measure).T)
-    sizes = range(1, min(checked_size(largest, "largest"), len(errors)) + 1)
+    sizes = range(1, min(checked_count(largest, "largest", 1), len(errors)) + 1)
     subsets = 0
     for size in sizes:
         subsets += math.comb(len(errors), size)
@@ -57,16 +60,6 @@ def _best_of_size(errors: Floats, size: int) -> tuple[float, list[int]]:
     return least, members
 
 
-# The two clique searches (thesis, sections 3.2.2 and 3.2.3).
-#
-# Both grow cliques by one expert at a time, the best cliques first, and form about `limit` of each
-# size at most. They differ in which experts are joined by an edge.
-
-_CLIQUE_BATCH = 256
-# Sizes in a row that may bring nothing before the search ends.
-_PATIENCE = 3
-
-
 def strict_clique(
     forecasts: ArrayLike, actual: ArrayLike, *, limit: int = 100_000, measure: str = "mape"
 ) -> Combination:
@@ -87,7 +80,8 @@ def pruned_clique(
 
 
 def _best_clique(errors: Floats, edges: Bools, limit: int) -> Combination:
-    limit = checked_size(limit, "limit")
+    """Grow cliques by one expert at a time, the best first, to about `limit` of each size."""
+    limit = checked_count(limit, "limit", 1)
     np.fill_diagonal(edges, False)
     cliques = np.arange(len(errors))[:, None]
     least, best = math.inf, cliques[0]
@@ -117,12 +111,7 @@ def _grown(cliques: Ints, edges: Bools, limit: int) -> Ints:
 
 
 def _batches(cliques: Ints) -> Iterator[Ints]:
-    return (
-        cliques[first : first + _CLIQUE_BATCH] for first in range(0, len(cliques), _CLIQUE_BATCH)
-    )
-
-
-# Greedy elimination and accretion (thesis, section 3.2.4). Each keeps the best set that it met.
+    return (cliques[first : first + _BATCH] for first in range(0, len(cliques), _BATCH))
 
 
 def greedy_elimination(
@@ -154,15 +143,14 @@ def greedy_accretion(
     return Combination.of(added[: np.argmin(losses) + 1], added.size)
 
 
-# The inner loops of the greedy searches. Each costs points x experts^2 / 2.
-#
-# Both take signed errors, points by experts, and return the experts in the order moved, with the
-# summed absolute error after each move. Of equally good moves, that of the first column is made.
-
-
 @kernel
 def walk_by_mean(errors: Floats, adding: bool) -> tuple[Ints, Floats]:
-    """Add experts to an empty set until it is full, or remove them until one is left."""
+    """Add experts to an empty set until it is full, or remove them until one is left.
+
+    Both walks take signed errors, points by experts, and return the experts in the order moved,
+    with the summed absolute error after each move. Of equally good moves, that of the first column
+    is made. A walk costs points x experts^2 / 2.
+    """
     points, experts = errors.shape
     moves, sign = (experts, 1.0) if adding else (experts - 1, -1.0)
     waiting, names = errors.copy(), np.arange(experts)
@@ -195,11 +183,8 @@ def walk_by_median(errors: Floats, ordered: Floats, ranks: Ints) -> tuple[Ints, 
     """
     points, experts = errors.shape
     waiting, names, gone = errors.copy(), np.arange(experts), np.zeros(errors.shape, np.bool_)
-    order, losses, scores = (
-        np.zeros(experts - 1, np.int64),
-        np.zeros(experts - 1),
-        np.zeros(experts),
-    )
+    order, losses = np.zeros(experts - 1, np.int64), np.zeros(experts - 1)
+    scores = np.zeros(experts)
     middles = np.full(points, (experts - 1) // 2)  # Of two middles, the lower.
     for move in range(experts - 1):
         left = experts - move
@@ -251,13 +236,6 @@ def _drop(waiting: Floats, names: Ints, column: int, left: int) -> None:
         waiting[t, column] = waiting[t, left - 1]
 
 
-# The horizontal combiner: choose within each component, then compose (thesis, section 4.3.5).
-
-Parts = Sequence[ArrayLike | None]
-
-_NAMES = ("trend", "season", "irregular part")
-
-
 @dataclass(frozen=True)
 class Horizontal:
     """Call it on the three components' forecasts to combine and compose them."""
@@ -270,7 +248,7 @@ class Horizontal:
         lengths = set()
         for i, (part, matrix) in enumerate(zip(self.parts, _three(forecasts), strict=True)):
             if (part is None) != (matrix is None):
-                raise InputError(f"Give forecasts of the {_NAMES[i]} both times, or neither.")
+                raise InputError(f"Give forecasts of the {_PART_NAMES[i]} both times, or neither.")
             if part is not None and matrix is not None:
                 values[i] = part(matrix)
                 lengths.add(values[i].size)
@@ -292,7 +270,7 @@ def horizontal(
     ratios = (True, neutral_season(model), neutral_irregular(model))
     parts: list[Combination | None] = []
     for name, matrix, truth, ratio in zip(
-        _NAMES, _three(forecasts), _three(actual, "actual"), ratios, strict=True
+        _PART_NAMES, _three(forecasts), _three(actual, "actual"), ratios, strict=True
     ):
         if matrix is not None and truth is not None:
             parts.append(_eliminated(name, matrix, truth, measure if ratio else "mad"))
@@ -311,6 +289,6 @@ def _eliminated(name: str, matrix: ArrayLike, truth: ArrayLike, measure: str) ->
 
 
 def _three(parts: Parts, name: str = "forecasts") -> Parts:
-    if not isinstance(parts, list | tuple) or len(parts) != len(_NAMES):
+    if not isinstance(parts, list | tuple) or len(parts) != len(_PART_NAMES):
         raise InputError(f"{name} must be a list of three: trend, season and irregular part.")
     return parts

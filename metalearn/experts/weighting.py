@@ -6,19 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from metalearn.core.arrays import Floats, Ints
-from metalearn.core.errors import InputError
+from metalearn.core.errors import InputError, checked_count
 from metalearn.experts.combination import (
     Combination,
     checked_array,
     checked_past,
-    checked_size,
     matching,
     signed_errors,
 )
 from metalearn.experts.decomposition import haar_details
 from metalearn.experts.measures import wavelet_distance
-
-# Combiners that weight every expert by its record (thesis, section 4.3.1.1).
 
 # Nearer and farther than these, rounding decides a distance.
 _DISTANCE_LIMITS = 1e-12, 30.0
@@ -38,9 +35,6 @@ def wavelet(forecasts: ArrayLike, actual: ArrayLike) -> Combination:
     """
     nearness = 1 / np.clip(wavelet_distance(*checked_past(forecasts, actual)), *_DISTANCE_LIMITS)
     return Combination(nearness / nearness.sum())
-
-
-# The mixture of experts: cluster the input patterns, and trust one expert in each (2.5.2).
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +77,8 @@ def cluster_gated(
     errors = np.abs(signed_errors(forecasts, actual, measure))
     windows = _checked_patterns(patterns, len(errors))
     shapes = haar_details(windows)
-    seed = checked_size(random_state, "random_state", 0) % 2**31
-    centres = _centres(shapes, checked_size(clusters, "clusters"), seed)
+    seed = checked_count(random_state, "random_state") % 2**31
+    centres = _centres(shapes, checked_count(clusters, "clusters", 1), seed)
     labels = _nearest(shapes, centres)
     used = np.unique(labels)
     winners = np.array([errors[labels == label].sum(axis=0).argmin() for label in used])

@@ -10,8 +10,6 @@ from metalearn.numerics.autocorrelation import acf, pacf
 from metalearn.numerics.linalg import dot, regress
 from metalearn.numerics.statistics import kpss, phillips_perron, short_lags
 
-# Autocorrelations and partial autocorrelations of a series and of its differences.
-
 # A partial autocorrelation costs the square of its lag. This is a week of minutes.
 MAX_PARTIAL_LAG = 10_080
 
@@ -26,6 +24,29 @@ def correlation_features(x: Floats, period: int) -> dict[str, float]:
             if x.size >= 10:  # R gives not even the first lag of fewer differences.
                 found |= first_correlations(x, f"diff{order}")
     return found
+
+
+def stationarity_features(x: Floats, period: int) -> dict[str, float]:
+    """`unitroot_kpss` and `unitroot_pp`."""
+    return {
+        "unitroot_kpss": kpss(x, short_lags(x.size)),
+        "unitroot_pp": phillips_perron(x, short_lags(x.size - 1)),
+    }
+
+
+def nonlinearity_features(x: Floats, period: int) -> dict[str, float]:
+    """`nonlinearity`: 10 / n times the statistic of Teräsvirta, Lin and Granger (1993).
+
+    That is 10 log(SSR_1 / SSR_3), where SSR_k is left by a polynomial of degree k in x_{t-1}.
+    """
+    before, after = x[:-1], x[1:]
+    powers = np.ones((4, before.size))
+    for degree in (1, 2, 3):
+        np.multiply(powers[degree - 1], before, out=powers[degree])
+    linear, cubic = regress(powers[:2], after)[1], regress(powers, after)[1]
+    if min(linear, cubic) <= NOISE**2 * x.size:
+        return {}
+    return {"nonlinearity": 10.0 * math.log(linear / cubic)}
 
 
 def first_correlations(x: Floats, prefix: str) -> dict[str, float]:
@@ -51,32 +72,3 @@ def _seasonal(x: Floats, period: int) -> dict[str, float]:
     if period <= MAX_PARTIAL_LAG:
         found["seas_pacf"] = pacf(x, period)[-1]
     return found
-
-
-# The two unit-root statistics.
-
-
-def stationarity_features(x: Floats, period: int) -> dict[str, float]:
-    """`unitroot_kpss` and `unitroot_pp`."""
-    return {
-        "unitroot_kpss": kpss(x, short_lags(x.size)),
-        "unitroot_pp": phillips_perron(x, short_lags(x.size - 1)),
-    }
-
-
-# How far each value depends on the one before it other than linearly.
-
-
-def nonlinearity_features(x: Floats, period: int) -> dict[str, float]:
-    """`nonlinearity`: 10 / n times the statistic of Teräsvirta, Lin and Granger (1993).
-
-    That is 10 log(SSR_1 / SSR_3), where SSR_k is left by a polynomial of degree k in x_{t-1}.
-    """
-    before, after = x[:-1], x[1:]
-    powers = np.ones((4, before.size))
-    for degree in (1, 2, 3):
-        np.multiply(powers[degree - 1], before, out=powers[degree])
-    linear, cubic = regress(powers[:2], after)[1], regress(powers, after)[1]
-    if min(linear, cubic) <= NOISE**2 * x.size:
-        return {}
-    return {"nonlinearity": 10.0 * math.log(linear / cubic)}

@@ -12,6 +12,10 @@ from metalearn.numerics.jit import kernel
 from metalearn.numerics.linalg import dot
 from metalearn.numerics.stl import stl
 
+# The super smoother's spans.
+_SHORT, _MIDDLE, _LONG = 0.05, 0.2, 0.5
+_SPANS = np.array([_SHORT, _MIDDLE, _LONG])
+
 
 def decomposition_features(x: Floats, period: int) -> dict[str, float]:
     """Decompose by STL where there are more than two seasons; otherwise find a trend alone."""
@@ -61,14 +65,8 @@ def _remainder_features(remainder: Floats) -> dict[str, float]:
     return {"spike": spike} | first_correlations(remainder, "e")
 
 
-# Friedman's (1984) variable-span smoother, for equally spaced points.
-
-_SHORT, _MIDDLE, _LONG = 0.05, 0.2, 0.5
-_SPANS = np.array([_SHORT, _MIDDLE, _LONG])
-
-
 def super_smooth(y: Floats) -> Floats:
-    """The trend of two or more points, as R's `supsmu(1:n, y)`.
+    """Friedman's (1984) variable-span smoother of two or more points, as R's `supsmu(1:n, y)`.
 
     Of three running lines, each point prefers the one with the least leave-one-out error nearby.
     The preferred spans are smoothed, the lines blended to match, and the blend smoothed again.

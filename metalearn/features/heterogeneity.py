@@ -11,6 +11,10 @@ from metalearn.numerics.jit import kernel
 from metalearn.numerics.linalg import dot, regress, solve_positive
 
 _LAGS = 12
+# The search for GARCH's omega, a and b.
+_START = (0.9, 0.05, 0.05)
+_MAX_STEPS = 50
+_TOLERANCE = 1e-6
 
 
 def heterogeneity_features(x: Floats, period: int) -> dict[str, float]:
@@ -52,15 +56,11 @@ def _autoregression_r2(x: Floats) -> float:
     return max(0.0, 1.0 - regress(lagged, target)[1] / total)
 
 
-# The GARCH(1,1) model of Bollerslev (1986): h_t = omega + a e_{t-1}^2 + b h_{t-1}.
-
-_START = (0.9, 0.05, 0.05)
-_MAX_STEPS = 50
-_TOLERANCE = 1e-6
-
-
 def garch_residuals(errors: Floats) -> Floats:
-    """e_t / sqrt(h_t) from the second point on, for errors of about unit variance."""
+    """e_t / sqrt(h_t) from the second point on, for errors of about unit variance.
+
+    The model is Bollerslev's (1986) GARCH(1,1): h_t = omega + a e_{t-1}^2 + b h_{t-1}.
+    """
     theta = np.array(_START)
     mean_square = dot(errors, errors) / errors.size
     _maximise_likelihood(errors, theta, mean_square)

@@ -10,15 +10,18 @@ from metalearn.numerics.autocorrelation import best_autoregression, centred, def
 from metalearn.numerics.jit import kernel
 from metalearn.numerics.linalg import dot
 
-# Spectral entropy: near 0 for a series ruled by a few frequencies, 1 for white noise.
-
 _FLAT_SHARE = 0.001
 # An exact cycle has a partial correlation of 1 and an infinite peak; this keeps the peak finite.
 _MAX_PARTIAL = 1.0 - NOISE
 
+# The search for the Hurst coefficient.
+_EXACT_LAGS = 100
+_TOLERANCE = 2e-4
+_GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
+
 
 def entropy_features(x: Floats, period: int) -> dict[str, float]:
-    """`entropy`, from the spectrum of a Burg autoregression."""
+    """`entropy` of a Burg autoregression's spectrum: near 0 for a few waves, 1 for white noise."""
     n = x.size
     coefficients = best_autoregression(_burg_partials(x, default_max_order(n)), n)
     return {"entropy": min(1.0, _spectral_entropy(coefficients, (n + 1) // 2) / math.log(n))}
@@ -67,13 +70,6 @@ def _spectral_entropy(coefficients: Floats, steps: int) -> float:
         p = (1.0 - _FLAT_SHARE) * spectrum[i] / total + _FLAT_SHARE / (2 * steps + 1)
         entropy -= p * math.log(p) * (2.0 if i > 0 else 1.0)
     return entropy
-
-
-# The Hurst coefficient, from the likelihood of fractionally differenced noise.
-
-_EXACT_LAGS = 100
-_TOLERANCE = 2e-4
-_GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
 
 
 def long_memory_features(x: Floats, period: int) -> dict[str, float]:

@@ -14,8 +14,6 @@ from metalearn.core.errors import InputError
 from metalearn.networks.encoding import ANY_SEASON, ENCODING_VERSION, Architecture, encode
 from metalearn.networks.forward import Layer, decode, output_size, perceive
 
-# One architecture, trained from several seeds, and its form as plain arrays.
-
 NamedArrays = Mapping[str, NDArray[Any]]
 
 # No real layout comes near these, and a damaged one must not claim all the memory.
@@ -24,6 +22,8 @@ _MOST_POINTS, _MOST_LAG = 10_000, 100
 
 @dataclass(frozen=True, eq=False)
 class Network:
+    """One architecture, trained from several seeds."""
+
     layout: Architecture
     layers: tuple[Layer, ...]  # In half precision.
 
@@ -45,9 +45,8 @@ class Network:
         mean, distances = decode(perceive(self._widened, code.inputs), code, self.layout)
         mean, distances = code.anchor + code.scale * mean, code.scale * distances[0]
         most = np.finfo(np.float64).max / max(unit, 1) / 2
-        return mean[0, :horizon].clip(-most, most) * unit, distances[:, :horizon].clip(
-            0, most
-        ) * unit
+        mean, distances = mean[0, :horizon].clip(-most, most), distances[:, :horizon].clip(0, most)
+        return mean * unit, distances * unit
 
     def to_arrays(self, prefix: str) -> dict[str, NDArray[Any]]:
         *sizes, lags = self.layout
@@ -72,52 +71,6 @@ class Network:
         return cls(layout, layers)
 
 
-def damaged(cause: str) -> InputError:
-    return InputError(f"The networks are damaged: {cause}. Use an intact copy of the model file.")
-
-
-def read_integers(arrays: NamedArrays, name: str) -> list[int]:
-    array = _read(arrays, name)
-    if array.dtype.kind not in "iu" or array.ndim != 1:
-        raise damaged(f"{name!r} is not a list of integers")
-    return array.tolist()
-
-
-def _read(arrays: NamedArrays, name: str) -> NDArray[Any]:
-    if name not in arrays:
-        raise damaged(f"{name!r} is missing")
-    return np.asarray(arrays[name])
-
-
-def _halves(arrays: NamedArrays, name: str, ndim: int) -> NDArray[np.float16]:
-    array = _read(arrays, name)
-    if array.dtype.str[1:] != "f2" or array.ndim != ndim or array.size == 0:
-        raise damaged(f"{name!r} is not a float16 array of {ndim} dimensions")
-    array = np.ascontiguousarray(array, np.float16)
-    # A full exponent marks infinity and NaN. `np.isfinite` is slow in half precision.
-    if (array.view(np.uint16) & 0x7C00).max() == 0x7C00:
-        raise damaged(f"{name!r} is not finite")
-    return array
-
-
-def _read_layout(arrays: NamedArrays, name: str) -> tuple[int, Architecture]:
-    numbers = read_integers(arrays, name)
-    if len(numbers) >= 5 and min(numbers) >= 0 and max(numbers) <= _MOST_POINTS:
-        depth, season, window, span, horizon, *lags = numbers
-        sized = 2 < window < span and span > 32 and horizon > 1
-        if sized and depth > 0 and depth % 2 == 0 and all(0 < lag <= _MOST_LAG for lag in lags):
-            return depth, Architecture(season, window, span, horizon, tuple(lags))
-    raise damaged(f"{name!r} describes no network")
-
-
-def _shapes(layout: Architecture, layers: tuple[Layer, ...]) -> list[tuple[tuple[int, ...], ...]]:
-    """The shapes that the layers must have, given the first one's seeds and width."""
-    m, (seeds, _, width) = max(layout.season, 1), layers[0].weights.shape
-    code = encode(np.zeros((1, layout.history(m))), np.array([1]), m, layout, layout.horizon)
-    sizes = [code.inputs.shape[1], *[width] * (len(layers) - 1), output_size(code, layout)]
-    return [((seeds, *sizes[i : i + 2]), (seeds, sizes[i + 1])) for i in range(len(layers))]
-
-
 class NetworkBank:
     def __init__(self, networks: Iterable[Network]) -> None:
         self.networks = tuple(sorted(networks, key=lambda network: network.layout.season))
@@ -128,8 +81,8 @@ class NetworkBank:
     def forecast(self, y: ArrayLike, season_length: int, horizon: int) -> tuple[Floats, Floats]:
         """The forecast of one finite series, and how far its quantiles lie from it.
 
-        Those are four rows of distances: to the 2.5%, 10%, 90% and 97.5%
-        quantiles. A step's values do not depend on the horizon. Nothing is floored at zero.
+        Those are four rows of distances: to the 2.5%, 10%, 90% and 97.5% quantiles. A step's
+        values do not depend on the horizon. Nothing is floored at zero.
         """
         values = np.asarray(y, dtype=np.float64)
         if values.ndim != 1 or values.size == 0 or not np.isfinite(values).all():
@@ -178,3 +131,49 @@ class NetworkBank:
         if [network.layout.season for network in networks] != seasons:
             raise damaged("'seasons' disagrees with the layouts")
         return cls(networks)
+
+
+def damaged(cause: str) -> InputError:
+    return InputError(f"The networks are damaged: {cause}. Use an intact copy of the model file.")
+
+
+def read_integers(arrays: NamedArrays, name: str) -> list[int]:
+    array = _read(arrays, name)
+    if array.dtype.kind not in "iu" or array.ndim != 1:
+        raise damaged(f"{name!r} is not a list of integers")
+    return array.tolist()
+
+
+def _read(arrays: NamedArrays, name: str) -> NDArray[Any]:
+    if name not in arrays:
+        raise damaged(f"{name!r} is missing")
+    return np.asarray(arrays[name])
+
+
+def _halves(arrays: NamedArrays, name: str, ndim: int) -> NDArray[np.float16]:
+    array = _read(arrays, name)
+    if array.dtype.str[1:] != "f2" or array.ndim != ndim or array.size == 0:
+        raise damaged(f"{name!r} is not a float16 array of {ndim} dimensions")
+    array = np.ascontiguousarray(array, np.float16)
+    # A full exponent marks infinity and NaN. `np.isfinite` is slow in half precision.
+    if (array.view(np.uint16) & 0x7C00).max() == 0x7C00:
+        raise damaged(f"{name!r} is not finite")
+    return array
+
+
+def _read_layout(arrays: NamedArrays, name: str) -> tuple[int, Architecture]:
+    numbers = read_integers(arrays, name)
+    if len(numbers) >= 5 and min(numbers) >= 0 and max(numbers) <= _MOST_POINTS:
+        depth, season, window, span, horizon, *lags = numbers
+        sized = 2 < window < span and span > 32 and horizon > 1
+        if sized and depth > 0 and depth % 2 == 0 and all(0 < lag <= _MOST_LAG for lag in lags):
+            return depth, Architecture(season, window, span, horizon, tuple(lags))
+    raise damaged(f"{name!r} describes no network")
+
+
+def _shapes(layout: Architecture, layers: tuple[Layer, ...]) -> list[tuple[tuple[int, ...], ...]]:
+    """The shapes that the layers must have, given the first one's seeds and width."""
+    m, (seeds, _, width) = max(layout.season, 1), layers[0].weights.shape
+    code = encode(np.zeros((1, layout.history(m))), np.array([1]), m, layout, layout.horizon)
+    sizes = [code.inputs.shape[1], *[width] * (len(layers) - 1), output_size(code, layout)]
+    return [((seeds, *sizes[i : i + 2]), (seeds, sizes[i + 1])) for i in range(len(layers))]

@@ -1,7 +1,7 @@
 """What a network is shown of a history, and the curves from which it builds a forecast.
 
 Saved weights mean something only under the encoding that they were trained with. Never change
-what this module, `seasons`, `layout` or `forward` computes: add a new version beside it.
+what this module or `forward` computes: add a new version beside it.
 """
 
 from functools import cache, lru_cache
@@ -12,16 +12,28 @@ from numpy.typing import NDArray
 
 from metalearn.core.arrays import Bools, Ints
 
-# The shape of what a network reads and writes.
-
 # Training works in single precision and forecasting in double, through the same code.
 Reals = NDArray[np.floating[Any]]
 
+ENCODING_VERSION = 1
 ANY_SEASON = 0
+TINY = 1e-20
 _KNOTS = (1, 2, 3, 4, 6, 8, 12, 18, 24, 36, 48)
+
+_SLOW_DECAY, _FAST_DECAY = 0.88, 0.5  # The weight of a season, relative to the one after it.
+_NOISE_PENALTY = 1.3
+
+_ALL = 2**62
+_MEANS, _SLOPES, _SPREADS = (2, 4, 8, 16, 32), (1, 3, 8, 24, _ALL), (4, 12, _ALL)
+_BLOCKS = 8
+_LONGEST = 400  # Longer histories all look this long.
+_CURVE_INPUTS = 24
+_LIMIT = 50  # In units of scale.
 
 
 class Architecture(NamedTuple):
+    """The shape of what a network reads and writes."""
+
     season: int  # The season length that the network serves, or ANY_SEASON.
     window: int  # The last points, which it reads one by one.
     span: int  # The least history that it summarises.
@@ -41,13 +53,6 @@ def interpolation(horizon: int) -> Reals:
     return np.array([np.interp(steps, knots, row) for row in np.eye(len(knots))], np.float32)
 
 
-# Seasonal adjustment of many windows at once. Part of the encoding: see its version.
-
-TINY = 1e-20
-_SLOW_DECAY, _FAST_DECAY = 0.88, 0.5  # The weight of a season, relative to the one after it.
-_NOISE_PENALTY = 1.3
-
-
 class Adjustment(NamedTuple):
     """Indices are rows by season, the first season being that of the first step ahead.
 
@@ -58,12 +63,12 @@ class Adjustment(NamedTuple):
     trend: Reals
     indices: Reals
     recent_indices: Reals
-    unrest: Reals  # The log of each season's scatter about its index, relative to all seasons'.
+    scatter: Reals  # The log of each season's scatter about its index, relative to all seasons'.
     trust: Reals  # The share of `indices` that was taken out: 0 where they look like noise.
 
 
 def adjust(y: Reals, seen: Ints, positive: Bools, m: int) -> Adjustment:
-    """Adjust windows of whole seasons, of which only the last `seen` points are real."""
+    """Seasonally adjust windows of whole seasons, of which only the last `seen` points are real."""
     if m == 1:
         nothing = np.zeros_like(y[:, :1])
         return Adjustment(y, y, nothing, nothing, nothing, nothing)
@@ -80,7 +85,7 @@ def adjust(y: Reals, seen: Ints, positive: Bools, m: int) -> Adjustment:
     pattern = np.tile(trust * indices, deviations.shape[1])
     adjusted = np.where(positive[:, None], y / np.maximum(1 + pattern, 0.1), y - pattern)
     recent = _indices(deviations, weights * _FAST_DECAY**age)
-    return Adjustment(adjusted, trend, indices, recent, _unrest(residuals, slow), trust)
+    return Adjustment(adjusted, trend, indices, recent, _scatter(residuals, slow), trust)
 
 
 def _trend(y: Reals, seen: Ints, m: int) -> tuple[Reals, Reals]:
@@ -113,7 +118,7 @@ def _indices(deviations: Reals, weights: Reals) -> Reals:
     return means - means.mean(1, keepdims=True)
 
 
-def _unrest(residuals: Reals, weights: Reals) -> Reals:
+def _scatter(residuals: Reals, weights: Reals) -> Reals:
     sums = np.einsum("rcs,rcs->rs", np.abs(residuals), weights)
     totals = np.einsum("rcs->rs", weights)
     usual = sums.sum(1, keepdims=True) / (totals.sum(1, keepdims=True) + TINY) + 1e-6
@@ -128,16 +133,6 @@ def _trust(residuals: Reals, weights: Reals, indices: Reals) -> Reals:
     noise = squares / ((totals * (1 - leverage)).sum(1) + 1e-3) * leverage.mean(1)
     ratio = (noise + TINY) / ((indices**2).mean(1) + TINY)
     return np.maximum(1 - _NOISE_PENALTY * ratio, 0)[:, None]
-
-
-ENCODING_VERSION = 1
-
-_ALL = 2**62
-_MEANS, _SLOPES, _SPREADS = (2, 4, 8, 16, 32), (1, 3, 8, 24, _ALL), (4, 12, _ALL)
-_BLOCKS = 8
-_LONGEST = 400  # Longer histories all look this long.
-_CURVE_INPUTS = 24
-_LIMIT = 50  # In units of scale.
 
 
 class Encoded(NamedTuple):
@@ -244,9 +239,9 @@ def _lag_fits(w: _Window, m: int, layout: Architecture) -> tuple[Reals, Reals]:
 
 def _risks(seasons: Adjustment, curves: Reals, gain: Reals) -> Reals:
     """An unsteady season, a high one, and a step where last season left the pattern."""
-    unrest = seasons.unrest[:, np.arange(gain.shape[1]) % seasons.unrest.shape[1]]
+    scatter = seasons.scatter[:, np.arange(gain.shape[1]) % seasons.scatter.shape[1]]
     stray = curves[:, min(3, curves.shape[1] - 1)]
-    return _join(unrest[:, None], np.log(gain)[:, None], np.log(1 + np.abs(stray))[:, None])
+    return _join(scatter[:, None], np.log(gain)[:, None], np.log(1 + np.abs(stray))[:, None])
 
 
 def _levels(w: _Window) -> list[Reals]:

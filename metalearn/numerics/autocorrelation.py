@@ -8,8 +8,6 @@ from metalearn.core.arrays import Floats
 from metalearn.numerics.jit import kernel
 from metalearn.numerics.linalg import dot
 
-# Sample autocorrelations, and the autoregressions that follow from them.
-
 
 @kernel
 def centred(x: Floats) -> Floats:
@@ -101,9 +99,6 @@ def best_autoregression(partials: Floats, n: int) -> Floats:
 def yule_walker(x: Floats) -> Floats:
     """The coefficients of R's `ar(x)`, lag 1 first, for x less its mean. There may be none."""
     return best_autoregression(pacf(x, default_max_order(x.size)), x.size)
-
-
-# Linear recurrences, which turn an autoregression into its forecasts.
 
 
 @kernel

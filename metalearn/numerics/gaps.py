@@ -36,11 +36,11 @@ def _seasonal_pattern(y: Floats, known: Bools, m: int) -> Floats:
     counts = np.bincount(seasons[known], minlength=m)
     pattern = np.zeros(m)
     # Near the ends the window stays centred, and so shrinks.
-    reach = np.minimum(m // 2, np.minimum(steps, steps[::-1]))
+    half = np.minimum(m // 2, np.minimum(steps, steps[::-1]))
     for _ in range(_PASSES):
         adjusted = _interpolated(y - pattern[seasons], known)
         sums = np.concatenate(([0.0], np.cumsum(adjusted)))
-        level = (sums[steps + reach + 1] - sums[steps - reach]) / (2 * reach + 1)
+        level = (sums[steps + half + 1] - sums[steps - half]) / (2 * half + 1)
         totals = np.bincount(seasons[known], (y - level)[known], m)
         pattern = _interpolated(totals / np.maximum(counts, 1), counts > 0)
     return pattern

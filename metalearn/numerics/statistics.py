@@ -1,4 +1,4 @@
-"""Small statistics: information criteria, its line, and tests for a unit root or trend."""
+"""Small statistics: AICc's penalty, a fitted line, and tests for a unit root or a trend."""
 
 import math
 
@@ -9,8 +9,6 @@ from metalearn.numerics.autocorrelation import centred
 from metalearn.numerics.jit import kernel
 from metalearn.numerics.linalg import dot
 
-# Information criteria, by which models of different sizes are compared.
-
 
 def aicc_penalty(parameters: int, n: int) -> float:
     """What AICc adds to the deviance: 2k + 2k(k + 1) / (n - k - 1)."""
@@ -18,17 +16,11 @@ def aicc_penalty(parameters: int, n: int) -> float:
     return 2 * parameters * n / spare if spare > 0 else math.inf
 
 
-# The least-squares line through a series.
-
-
 def fit_line(y: Floats) -> tuple[float, float]:
-    """Its value one step before the first point, and its slope."""
+    """The least-squares line: its value one step before the first point, and its slope."""
     n = y.size
     slope = float((np.arange(n) - (n - 1) / 2) @ y) * 12 / (n**3 - n) if n > 1 else 0.0
     return float(y.sum()) / n - slope * (n + 1) / 2, slope
-
-
-# Statistics that tell a stationary series from one with a unit root.
 
 
 def short_lags(n: int) -> int:
@@ -82,13 +74,11 @@ def _long_run_variance(e: Floats, lags: int) -> float:
     return total / e.size
 
 
-# The Mann-Kendall test for a monotonic trend, plain and seasonal (Hirsch et al. 1982).
-
-
 @kernel
 def mann_kendall(y: Floats, m: int) -> float:
-    """The z statistic, corrected for ties and continuity. NaN values are passed over.
+    """The Mann-Kendall test for a monotonic trend, plain or seasonal (Hirsch et al. 1982).
 
+    It gives the z statistic, corrected for ties and continuity. NaN values are passed over.
     S sums sign(later - earlier) over the pairs within each of the m seasons. A season of n values
     adds (n (n - 1) (2n + 5) - sum of t (t - 1) (2t + 5) over its groups of t ties) / 18 to var S.
     """

@@ -92,8 +92,8 @@ def _local_fit(y: Floats, at: int, window: int, degree: int) -> float:
     """
     width = min(window, y.size)
     first = min(max(at - window // 2, 0), y.size - width)
-    reach = max(at - first, first + width - 1 - at) + (window - width) // 2
-    near, scale = y[first : first + width], 1.0 / reach
+    bandwidth = max(at - first, first + width - 1 - at) + (window - width) // 2
+    near, scale = y[first : first + width], 1.0 / bandwidth
     total = sum_d = sum_dd = sum_y = sum_dy = 0.0
     for i in range(width):
         d = float(first + i - at)

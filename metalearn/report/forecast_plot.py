@@ -1,4 +1,4 @@
-"""One series: its history, forecast, intervals and members."""
+"""Drawing series with their forecasts, intervals and members, on axes or to a picture file."""
 
 import warnings
 from pathlib import Path
@@ -14,13 +14,16 @@ from matplotlib.ticker import MaxNLocator
 from metalearn.core.atomic import atomic_path
 from metalearn.core.errors import InputError, MetalearnWarning, checked_count, note, position_of
 from metalearn.core.isolation import caller_state_kept
+from metalearn.estimators.arguments import as_pandas, numeric_column, rows_of
 from metalearn.io.frames import to_panel
 from metalearn.report import style
-from metalearn.report.findings import as_pandas, column, rows_of
 from metalearn.systems.fforma.glossary import method_label, series_label
 from metalearn.systems.fforma.words import leaders, percent
 
 Entries = list[tuple[Any, str]]
+
+_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
+_MOST_SERIES = 6
 
 
 @caller_state_kept()
@@ -55,6 +58,32 @@ def plot_forecast(
         entries += _draw_members(ax, times, rows_of(as_pandas(members, "members"), series), weights)
     _finish(ax, series_label(series), entries, dated=times.dtype.kind == "M")
     return ax
+
+
+def picture_format(path: str) -> str:
+    ending = Path(path).suffix.lower().removeprefix(".")
+    if ending not in _FORMATS:
+        raise InputError(f"Cannot draw {path!r}. End the name in .png, .svg, .pdf or .jpg.")
+    return ending
+
+
+def write_picture(df: pd.DataFrame, forecasts: pd.DataFrame, path: str, fill: str) -> None:
+    """Draw the series with the largest forecasts."""
+    sizes = forecasts.iloc[:, 2].abs().groupby(forecasts["unique_id"], observed=True).mean()
+    shown = sizes.nlargest(_MOST_SERIES).index
+    if len(shown) < len(sizes):
+        note(f"The plot shows the {len(shown)} largest of {len(sizes):,} series.")
+    columns = 1 if len(shown) < 4 else 2
+    rows = -(-len(shown) // columns)
+    figure = Figure((9 if columns == 1 else 14, 0.6 + 3 * rows))
+    figure.set_layout_engine("constrained", hspace=0.06, wspace=0.04, h_pad=0.1, w_pad=0.1)
+    for number, series in enumerate(shown, 1):
+        ax = figure.add_subplot(rows, columns, number)
+        plot_forecast(df[df["unique_id"] == series], forecasts, series=series, ax=ax, fill=fill)
+        if number != (rows - 1) * columns + 1 and (legend := ax.get_legend()):
+            legend.remove()
+    with atomic_path(Path(path).expanduser()) as draft:
+        figure.savefig(draft, format=picture_format(path), dpi=130)
 
 
 def _history(df: Any, series: Any, reading: dict[str, Any]) -> pd.Series:
@@ -108,7 +137,7 @@ def _draw_members(ax: Axes, times: Any, members: pd.DataFrame, weights: Any) -> 
     entries: Entries = []
     if weights is not None:
         row = rows_of(as_pandas(weights, "weights"), members.iloc[0, 0])
-        shares = np.array([column(row, name, "method").iloc[0] for name in names])
+        shares = np.array([numeric_column(row, name, "method").iloc[0] for name in names])
         top = {names[k]: shares[k] for k in leaders(shares)}
         for (name, share), colour in zip(top.items(), style.COLOURS, strict=False):
             line = ax.plot(times, members[name], color=colour, lw=1.2, zorder=3, **look)[0]
@@ -131,35 +160,3 @@ def _finish(ax: Axes, title: str, entries: Entries, dated: bool) -> None:
     ax.margins(x=0.01)
     style.label(ax, title)
     style.legend(ax, entries, loc="upper left", bbox_to_anchor=(0, -0.08), ncols=4)
-
-
-# A picture file of a few series and their forecasts.
-
-_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
-_MOST_SERIES = 6
-
-
-def picture_format(path: str) -> str:
-    ending = Path(path).suffix.lower().removeprefix(".")
-    if ending not in _FORMATS:
-        raise InputError(f"Cannot draw {path!r}. End the name in .png, .svg, .pdf or .jpg.")
-    return ending
-
-
-def write_picture(df: pd.DataFrame, forecasts: pd.DataFrame, path: str, fill: str) -> None:
-    """Draw the series with the largest forecasts."""
-    sizes = forecasts.iloc[:, 2].abs().groupby(forecasts["unique_id"], observed=True).mean()
-    shown = sizes.nlargest(_MOST_SERIES).index
-    if len(shown) < len(sizes):
-        note(f"The plot shows the {len(shown)} largest of {len(sizes):,} series.")
-    columns = 1 if len(shown) < 4 else 2
-    rows = -(-len(shown) // columns)
-    figure = Figure((9 if columns == 1 else 14, 0.6 + 3 * rows))
-    figure.set_layout_engine("constrained", hspace=0.06, wspace=0.04, h_pad=0.1, w_pad=0.1)
-    for number, series in enumerate(shown, 1):
-        ax = figure.add_subplot(rows, columns, number)
-        plot_forecast(df[df["unique_id"] == series], forecasts, series=series, ax=ax, fill=fill)
-        if number != (rows - 1) * columns + 1 and (legend := ax.get_legend()):
-            legend.remove()
-    with atomic_path(Path(path).expanduser()) as draft:
-        figure.savefig(draft, format=picture_format(path), dpi=130)

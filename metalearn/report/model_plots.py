@@ -11,14 +11,17 @@ from matplotlib.ticker import PercentFormatter
 
 from metalearn.core.errors import InputError, checked_choice, checked_count
 from metalearn.core.isolation import caller_state_kept
+from metalearn.estimators.arguments import as_pandas, numeric_column
 from metalearn.report import style
-from metalearn.report.findings import as_pandas, column
 from metalearn.systems.fforma.glossary import meaning, method_label
 from metalearn.systems.fforma.words import percent
 
-# Ranked bars: features by importance, and methods by error.
-
 _METRICS = ("OWA", "MASE", "sMAPE", "MSIS", "seconds")
+_NAMED_SERIES = 50
+_LONGEST_NAME = 20
+_LETTERS_ACROSS = 70  # About as many as fit side by side under the plot.
+_MOST_COLUMNS = 1_000
+_MOST_POINTS = 5_000
 
 
 @caller_state_kept()
@@ -29,7 +32,7 @@ def plot_importances(
     top = checked_count(top, "top", 1)
     named = importances.reset_index() if isinstance(importances, pd.Series) else importances
     table = as_pandas(named, "importances")
-    values = column(table, method, "method").set_axis(table.iloc[:, 0]).nlargest(top)
+    values = numeric_column(table, method, "method").set_axis(table.iloc[:, 0]).nlargest(top)
     ax = style.styled(ax, (9.5, 1.1 + 0.3 * len(values)), grid="x")
     names = [f"{meaning(name)} ({name})" for name in values.index]
     style.ranked_bars(ax, names, values, _figures(values))
@@ -45,7 +48,7 @@ def plot_leaderboard(backtest: Any, *, metric: str = "OWA", ax: Axes | None = No
     """The methods of a `backtest`, or of its `leaderboard`, the best on top."""
     checked_choice(metric, "metric", _METRICS)
     board = as_pandas(getattr(backtest, "leaderboard", backtest), "backtest")
-    board = board.loc[column(board, metric, "metric").sort_values(kind="stable").index]
+    board = board.loc[numeric_column(board, metric, "metric").sort_values(kind="stable").index]
     ax = style.styled(ax, (7, 1.6 + 0.34 * len(board)), grid="x")
     # The test of significance is of OWA alone.
     tested = metric == "OWA" and "significant" in board
@@ -69,15 +72,6 @@ def _figures(values: pd.Series) -> list[str]:
     largest = values.abs().max()
     decimals = max(3, 1 - math.floor(math.log10(largest))) if largest > 0 else 3
     return [f"{value:z.{decimals}f}" for value in values]
-
-
-# How the weights vary: across series, and with a feature.
-
-_NAMED_SERIES = 50
-_LONGEST_NAME = 20
-_LETTERS_ACROSS = 70  # About as many as fit side by side under the plot.
-_MOST_COLUMNS = 1_000
-_MOST_POINTS = 5_000
 
 
 @caller_state_kept()
@@ -152,4 +146,4 @@ def plot_weight_by_feature(
 
 
 def _by_id(frame: pd.DataFrame, name: str, what: str) -> pd.Series:
-    return column(frame, name, what).set_axis(frame.iloc[:, 0].astype(str))
+    return numeric_column(frame, name, what).set_axis(frame.iloc[:, 0].astype(str))

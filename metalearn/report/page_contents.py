@@ -1,4 +1,7 @@
-"""What the page holds: each series' chart and words, its row in the table, and the summary."""
+"""What the page holds: each series' chart and words, its row in the table, and the summary.
+
+Charts are packed into as many bytes as the page can spare, and the page says what it leaves out.
+"""
 
 import base64
 import gzip
@@ -18,61 +21,59 @@ from metalearn.systems.fforma.glossary import meaning, method_label
 from metalearn.systems.fforma.model import Evidence
 from metalearn.systems.fforma.words import leaders, percent, stories
 
-# Each series' chart and explanation, packed into as many bytes as the page can spare.
-
 # The page unpacks one bundle at a time, when a series in it is chosen.
 BUNDLE = 200
 _WEIGHTS_SHOWN = 6
 _SAMPLE = 50
 
 
-class Richness(NamedTuple):
+class Resolution(NamedTuple):
     history: int  # The most points shown of each series.
     members: bool
     digits: int  # How finely a series' range is resolved.
 
 
-_RICHEST_FIRST = (Richness(520, True, 6), Richness(156, True, 4), Richness(72, False, 4))
+_FINEST_FIRST = (Resolution(520, True, 6), Resolution(156, True, 4), Resolution(72, False, 4))
 
 
 class Details(NamedTuple):
     bundles: list[str]
     charted: int
-    richness: Richness
+    resolution: Resolution
 
 
 def packed_details(explanation: Explanation, rows: Ints, budget: int) -> Details:
     """Thin the charts if that lets all series fit. Those that still do not fit are the last."""
-    richness = _affordable(explanation, rows, budget)
+    resolution = _affordable(explanation, rows, budget)
     bundles: list[str] = []
     with progress("Writing the report", len(rows)) as advance:
         for first in range(0, len(rows), BUNDLE):
-            bundle = _pack(explanation, rows[first : first + BUNDLE], richness)
+            bundle = _pack(explanation, rows[first : first + BUNDLE], resolution)
             budget -= len(bundle) + 3
             if budget < 0:
                 break
             bundles.append(bundle)
             advance(min(BUNDLE, len(rows) - first))
-    return Details(bundles, min(len(bundles) * BUNDLE, len(rows)), richness)
+    return Details(bundles, min(len(bundles) * BUNDLE, len(rows)), resolution)
 
 
-def _affordable(explanation: Explanation, rows: Ints, budget: int) -> Richness:
+def _affordable(explanation: Explanation, rows: Ints, budget: int) -> Resolution:
     """Judged by a sample, with a tenth to spare."""
     sample = np.random.default_rng(0).permutation(rows)[:_SAMPLE]
-    for richness in _RICHEST_FIRST[:-1]:
-        if len(_pack(explanation, sample, richness)) * len(rows) <= 0.9 * budget * len(sample):
-            return richness
-    return _RICHEST_FIRST[-1]
+    for resolution in _FINEST_FIRST[:-1]:
+        if len(_pack(explanation, sample, resolution)) * len(rows) <= 0.9 * budget * len(sample):
+            return resolution
+    return _FINEST_FIRST[-1]
 
 
-def _pack(explanation: Explanation, rows: Ints, richness: Richness) -> str:
+def _pack(explanation: Explanation, rows: Ints, resolution: Resolution) -> str:
     axes: dict[tuple[str, ...], int] = {}  # Series on the same dates share their labels.
     told = stories(explanation.evidence, rows.tolist())
-    labels = _time_labels(explanation, rows, richness.history)
+    labels = _time_labels(explanation, rows, resolution.history)
     series = [
         {
             "axis": axes.setdefault(axis, len(axes)),
-            **_chart(explanation, row, richness),
+            **_chart(explanation, row, resolution),
             **story._asdict(),
         }
         for row, axis, story in zip(rows, labels, told, strict=True)
@@ -81,27 +82,27 @@ def _pack(explanation: Explanation, rows: Ints, richness: Richness) -> str:
     return base64.b64encode(gzip.compress(text.encode(), compresslevel=6, mtime=0)).decode()
 
 
-def _chart(explanation: Explanation, row: int, richness: Richness) -> dict[str, Any]:
+def _chart(explanation: Explanation, row: int, resolution: Resolution) -> dict[str, Any]:
     """Values are whole multiples of ten to the power `exponent`."""
     evidence = explanation.evidence
     values, season, horizon, _ = evidence.panel.series(row)
-    prediction, weights = evidence.prediction, evidence.weights[row]
-    history, point = values[-richness.history :], prediction.median[row, :horizon]
-    exponent = _exponent(np.append(history, point), richness.digits)
+    distribution, weights = evidence.distribution, evidence.weights[row]
+    history, point = values[-resolution.history :], distribution.median[row, :horizon]
+    exponent = _exponent(np.append(history, point), resolution.digits)
 
     def whole(numbers: Floats) -> list[int | None]:
         scaled = (numbers / 10.0**exponent).tolist()
         return [round(each) if math.isfinite(each) else None for each in scaled]
 
     heaviest = np.argsort(-weights, kind="stable")[:_WEIGHTS_SHOWN].tolist()
-    drawn = leaders(weights).tolist() if richness.members else []
+    drawn = leaders(weights).tolist() if resolution.members else []
     return {
         "exponent": exponent,
         "season": season,
         "history": whole(history),
         "point": whole(point),
-        "lower": [whole(each) for each in prediction.lower[:, row, :horizon]],
-        "upper": [whole(each) for each in prediction.upper[:, row, :horizon]],
+        "lower": [whole(each) for each in distribution.lower[:, row, :horizon]],
+        "upper": [whole(each) for each in distribution.upper[:, row, :horizon]],
         "members": [whole(evidence.members[row, k, :horizon]) for k in drawn],
         "weights": [[k, round(float(weights[k]), 4)] for k in heaviest if weights[k] > 0],
     }
@@ -145,20 +146,17 @@ def _is_enough(times: pd.DatetimeIndex, wall: Any, unit: str) -> bool:
     return bool(on_the_edge and steps.all())
 
 
-# The page's table: a few figures for each series.
-
-
 def largest_first(evidence: Evidence) -> Ints:
-    return np.argsort(-step_mean(np.abs(evidence.prediction.median)), kind="stable")
+    return np.argsort(-step_mean(np.abs(evidence.distribution.median)), kind="stable")
 
 
 def table_rows(evidence: Evidence, rows: Ints) -> list[list[Any]]:
     """Name, mean forecast, change, range, leading method, its weight, and whether to check it."""
-    prediction, unfamiliar = evidence.prediction, evidence.unfamiliar()
-    means, sizes = step_mean(prediction.median), step_mean(np.abs(prediction.median))
+    distribution, unfamiliar = evidence.distribution, evidence.unfamiliar()
+    means, sizes = step_mean(distribution.median), step_mean(np.abs(distribution.median))
     radii = np.full(len(means), np.nan)
     if evidence.levels:
-        radii = step_mean(prediction.upper[-1] - prediction.lower[-1]) / 2
+        radii = step_mean(distribution.upper[-1] - distribution.lower[-1]) / 2
     return [
         [
             str(evidence.panel.ids[row]),
@@ -181,16 +179,13 @@ def _change(evidence: Evidence, row: int) -> float | None:
         return None
     before: Floats = values[-lag:][:horizon]
     known = ~np.isnan(before)
-    after = evidence.prediction.median[row, :horizon]
+    after = evidence.distribution.median[row, :horizon]
     return _ratio((after - before)[known].sum(), abs(before[known].sum()))
 
 
 def _ratio(part: float, whole: float) -> float | None:
     ratio = float(part) / float(whole) if whole else np.nan
     return round(ratio, 4) if np.isfinite(ratio) else None
-
-
-# What the page says of all series together, and what it admits to leaving out.
 
 
 def summary(evidence: Evidence) -> dict[str, Any]:
@@ -230,14 +225,14 @@ def importances(findings: Findings) -> dict[str, Any]:
 
 
 def omissions(evidence: Evidence, listed: int, details: Details, permuted: bool) -> list[str]:
-    count, richness = len(evidence.panel), details.richness
+    count, resolution = len(evidence.panel), details.resolution
     said = {
         f"The table lists the {listed:,} largest of {count:,} series.": listed < count,
         f"Only the {details.charted:,} largest series have a chart and an explanation. For "
         "another, run metalearn explain with --series.": details.charted < count,
-        f"Charts show at most the last {richness.history} points. The forecasts used the "
-        "earlier ones too.": evidence.panel.lengths.max() > richness.history,
-        "Charts do not show the methods' own forecasts.": not richness.members,
+        f"Charts show at most the last {resolution.history} points. The forecasts used the "
+        "earlier ones too.": evidence.panel.lengths.max() > resolution.history,
+        "Charts do not show the methods' own forecasts.": not resolution.members,
         f"SHAP importances are of {SHAP_SERIES:,} series, drawn at random.": count > SHAP_SERIES,
         f"Permutation importances are of at most {PERMUTED_SERIES:,} series, drawn at random.": (
             permuted and count > PERMUTED_SERIES

@@ -1,4 +1,4 @@
-"""What the runner gives back, as arrays of series by member by step."""
+"""What the runner gives back: arrays of series by member by step, and an account of failures."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -14,16 +14,13 @@ from metalearn.core.panel import Panel
 from metalearn.features.names import FEATURE_NAMES
 from metalearn.runner.work import Entries, Work, decode
 
+_CAUSES_SHOWN = 12
+
 
 class Failure(NamedTuple):
     row: int
     member: str
     cause: str
-
-
-def eligible(usable: Bools) -> Bools:
-    """The members that a series' combination draws on: the usable ones, or all if none is."""
-    return usable | ~usable.any(axis=1, keepdims=True)
 
 
 @dataclass
@@ -106,12 +103,29 @@ class PoolResult:
         self.distributions[column].place(part, rows)
 
 
-# Counting the failures of a run, to report them once, by cause.
+def eligible(usable: Bools) -> Bools:
+    """The members that a series' combination draws on: the usable ones, or all if none is."""
+    return usable | ~usable.any(axis=1, keepdims=True)
 
-_CAUSES_SHOWN = 12
+
+def inapplicable(work: Work, usable: Bools) -> Bools:
+    # A fitted method is otherwise always usable, as it follows an exact pattern.
+    return ~usable & np.array([member.scaled for member in work.members])
+
+
+def note_inapplicable(panel: Panel, work: Work, usable: Bools) -> None:
+    """For callers that show a member's forecast, where a combination would give it no weight."""
+    for member, rows in zip(work.members, inapplicable(work, usable).T, strict=True):
+        if rows.any():
+            note(
+                f"{member.name} does not apply to {rows.sum():,} series, and seasonal naive "
+                f"stands in: {name_some(panel.ids[rows])}."
+            )
 
 
 class FailureLog:
+    """Counts the failures of a run, to report them once, by cause."""
+
     def __init__(self, *, strict: bool) -> None:
         self._strict = strict
         self._seen: dict[tuple[str, str], tuple[int, str]] = {}
@@ -133,18 +147,3 @@ class FailureLog:
             lines.append(f"and {sum(count for _, (count, _) in rest):,} more, of other causes")
         if lines:
             note("\n  ".join(["Seasonal naive replaced a method that failed:", *lines]))
-
-
-def note_inapplicable(panel: Panel, work: Work, usable: Bools) -> None:
-    """For callers that show a member's forecast, where a combination would give it no weight."""
-    for member, rows in zip(work.members, inapplicable(work, usable).T, strict=True):
-        if rows.any():
-            note(
-                f"{member.name} does not apply to {rows.sum():,} series, and seasonal naive "
-                f"stands in: {name_some(panel.ids[rows])}."
-            )
-
-
-def inapplicable(work: Work, usable: Bools) -> Bools:
-    # A fitted method is otherwise always usable, as it follows an exact pattern.
-    return ~usable & np.array([member.scaled for member in work.members])

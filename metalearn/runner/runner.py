@@ -1,4 +1,4 @@
-"""The runner that every combiner uses: it alone is parallel, cached and distributed."""
+"""The runner that every system uses: it alone is parallel, cached and distributed."""
 
 import time
 from collections import deque
@@ -86,10 +86,9 @@ class Runner:
             yield batch
 
 
-# Accounts kept over several runs: their cost, and their failures, to be reported as one.
-
-
 class Tally:
+    """The cost of several runs, and their failures, to be reported as one."""
+
     def __init__(self, *, strict: bool = False) -> None:
         self.log = FailureLog(strict=strict)
         self._seen: set[tuple[object, str, str]] = set()

@@ -1,4 +1,8 @@
-"""Running members on one series so that each gives a usable forecast, whatever happens."""
+"""Running members on one series so that each gives a usable forecast, whatever happens.
+
+Two kinds of history defeat a likelihood, and are dealt with before a method sees them: those with
+no noise, and those with one wild value.
+"""
 
 import math
 from dataclasses import replace
@@ -16,6 +20,10 @@ from metalearn.pool.task import Forecast, NotApplicable, Task
 # slope of a line across it. Further out it has exploded.
 LEEWAY = 3.0
 _SIGNIFICANT_BITS = 30
+
+_ROUNDING = 1e-13
+_SPIKE_RANGES = 50.0
+_LEAST_FOR_SPIKE = 12
 
 
 class Outcome(NamedTuple):
@@ -101,13 +109,6 @@ def _rescaled(forecast: Forecast, unit: float) -> Forecast:
     return Forecast(mean * unit, sd, model, fitted, distribution and distribution.scaled(unit))
 
 
-# Histories that defeat a likelihood: those with no noise, and those with one wild value.
-
-_ROUNDING = 1e-13
-_WILD = 50.0
-_LEAST_FOR_SPIKE = 12
-
-
 def exact_continuation(y: Floats, m: int, horizon: int) -> Floats | None:
     """The future of a constant, a line, or a repeating season on a line; None for all else."""
     tolerance = _ROUNDING * np.abs(y).max()
@@ -134,7 +135,7 @@ def without_old_spike(y: Floats, m: int) -> Floats:
     below, above = ordered[1] - ordered[0], ordered[-1] - ordered[-2]
     others = ordered[-1] - ordered[0] - max(below, above)
     at = int(y.argmax() if above > below else y.argmin())
-    if others <= 0 or max(below, above) < _WILD * others or at >= y.size - max(m, 3):
+    if others <= 0 or max(below, above) < _SPIKE_RANGES * others or at >= y.size - max(m, 3):
         return y
     cleaned = y.copy()
     cleaned[at] = (y[abs(at - 1)] + y[at + 1]) / 2

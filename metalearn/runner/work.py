@@ -1,4 +1,7 @@
-"""The one expensive step: these series, these methods -> features, forecasts and failures."""
+"""The one expensive step: from series and members to features, forecasts and failures.
+
+Each result is an entry of bytes, which is what workers send back and what the cache keeps.
+"""
 
 import hashlib
 import struct
@@ -23,6 +26,9 @@ from metalearn.runner.safeguards import History, Outcome
 Entries = dict[bytes, bytes]
 # A series, and the keys of the entries that it still lacks.
 Request = tuple[Series, Sequence[bytes]]
+
+# An entry's head: seconds, usable, and the sizes of the grid, the model's name and the failure.
+_HEAD = struct.Struct("<d?3xIII")
 
 
 @dataclass(frozen=True)
@@ -74,23 +80,6 @@ def _entries(work: Work, series: Series, wanted: Sequence[bytes]) -> Entries:
     return entries
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-@cache
-def _preparation_version() -> str:
-    """Of the code between a series and a member. The table is left out: it grows harmlessly."""
-    return source_fingerprint(__name__, ("metalearn.pool.members", "metalearn.features.compute"))
-
-
-# One member's outcome on one series as bytes: what workers send back, and what the cache keeps.
-
-# Seconds, usable, and the sizes of the quantiles' grid, the model's name and the failure.
-_HEAD = struct.Struct("<d?3xIII")
-
-
 def encode(outcome: Outcome, seconds: float) -> bytes:
     mean, sd, model, fitted, own = outcome.forecast
     name, failure = model.encode(), outcome.failure.encode(errors="replace")
@@ -109,3 +98,14 @@ def decode(entry: bytes, h: int) -> tuple[Outcome, float]:
     own = Distribution(mean, rest[:size], rest[size:end].reshape(size, h)) if size else None
     forecast = Forecast(mean, sd, model.decode(), rest[end:], own)
     return Outcome(forecast, usable, failure.decode()), seconds
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@cache
+def _preparation_version() -> str:
+    """Of the code between a series and a member. The table is left out: it grows harmlessly."""
+    return source_fingerprint(__name__, ("metalearn.pool.members", "metalearn.features.compute"))

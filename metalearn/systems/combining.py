@@ -1,4 +1,4 @@
-"""Arithmetic that several systems share."""
+"""Arithmetic that several systems share: weighted means, and what they are weighted by."""
 
 from collections.abc import Iterable
 
@@ -7,8 +7,6 @@ import numpy as np
 from metalearn.core.arrays import Bools, Floats
 from metalearn.core.panel import Panel, Series
 from metalearn.runner.result import eligible
-
-# A combiner's forecasts and intervals, and the promises that all of them keep.
 
 
 def shares(weights: Floats, usable: Bools) -> Floats:
@@ -23,25 +21,21 @@ def weighted_mean(weights: Floats, forecasts: Floats) -> Floats:
     return anchor[:, 0] + (weights[:, :, None] * (forecasts - anchor)).sum(axis=1)
 
 
-# Screening members' standard errors, which a small weight does not tame either.
-
-
 def bounded_spread(sd: Floats, panel: Panel) -> Floats:
-    """At most those of a random walk whose every step is twice the range of the history.
+    """Standard errors, at most a random walk's whose every step is twice the history's range.
 
-    A model with multiplicative errors can pass that many times over after one spike.
+    A model with multiplicative errors can pass that many times over after one spike, and a small
+    weight does not tame it.
     """
     ranges = np.fmax.reduceat(panel.values, panel.offsets[:-1]) - panel.minima
     return np.minimum(sd, 2 * ranges[:, None, None] * np.sqrt(np.arange(1, sd.shape[2] + 1)))
 
 
-# The members' one-step forecasts of a series' last points, lined up.
-
-
 def one_step_forecasts(series: Series, fitted: Iterable[Floats], count: int) -> Floats:
-    """Member by point. Seasonal naive stands in where a member has none, as when it failed.
+    """The members' one-step forecasts of a series' last `count` points, as member by point.
 
-    A point that even seasonal naive cannot forecast is NaN.
+    Seasonal naive stands in where a member has none, as when it failed. A point that even seasonal
+    naive cannot forecast is NaN.
     """
     y = series.values
     lag = series.season_length if y.size > series.season_length else 1

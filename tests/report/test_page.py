@@ -82,13 +82,13 @@ def test_ten_thousand_series_fit_in_ten_megabytes(tmp_path):
     findings = Findings.of(cheap_model(), frame, h=18, season_length=12)
     evidence, rows = findings.explanation.evidence, np.tile(np.arange(200), 50)
     growth = 10.0 ** np.repeat(np.arange(50), 200)[:, None]
-    prediction, panel = evidence.prediction, evidence.panel.take(rows)
-    median, quantiles = prediction.median[rows] * growth, prediction.quantiles[:, rows] * growth
+    distribution, panel = evidence.distribution, evidence.panel.take(rows)
+    median, quantiles = distribution.median[rows] * growth, distribution.quantiles[:, rows] * growth
     names = np.array([f"Northern region / store {i // 200} / item {i}" for i in range(10_000)])
     many = replace(
         evidence,
         panel=replace(panel, ids=names, values=panel.values * np.repeat(growth, panel.lengths)),
-        prediction=replace(prediction, median=median, quantiles=quantiles),
+        distribution=replace(distribution, median=median, quantiles=quantiles),
         members=evidence.members[rows] * growth[:, None],
         **{name: getattr(evidence, name)[rows] for name in ("inputs", "weights", "usable")},
     )

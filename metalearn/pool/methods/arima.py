@@ -1,4 +1,4 @@
-"""Seasonal ARIMA: unit-root tests choose the differences, and AICc the orders."""
+"""ARIMA, seasonal or with Fourier terms. Unit-root tests choose differences, and AICc orders."""
 
 import math
 
@@ -10,23 +10,17 @@ from metalearn.numerics.autocorrelation import yule_walker
 from metalearn.numerics.statistics import aicc_penalty
 from metalearn.pool.task import Forecast, Task
 
+MAX_HARMONICS = 25
+_POINTS_A_WAVE = 3
+
 
 def arima(task: Task) -> Forecast:
     return auto_arima(task)
 
 
-def auto_arima(task: Task, *, stepwise: bool = False, stationary: bool = False) -> Forecast:
-    y, m, h = task.y, task.season_length, task.horizon
-    return Forecast(*forecast_arima(y, m, h, stepwise=stepwise, stationary=stationary))
-
-
 def arima_stepwise(task: Task) -> Forecast:
     """Seasonal ARIMA by the stepwise search, which tries a fraction of the orders."""
     return auto_arima(task, stepwise=True)
-
-
-MAX_HARMONICS = 25
-_POINTS_A_WAVE = 3
 
 
 def arima_fourier(task: Task) -> Forecast:
@@ -49,6 +43,11 @@ def arima_fourier(task: Task) -> Forecast:
     fitted = rest.fitted + season[n - rest.fitted.size : n]
     name = f"{rest.model} + Fourier({math.ceil(count / 2)})"
     return Forecast(rest.mean + season[n:], rest.sd, name, fitted)
+
+
+def auto_arima(task: Task, *, stepwise: bool = False, stationary: bool = False) -> Forecast:
+    y, m, h = task.y, task.season_length, task.horizon
+    return Forecast(*forecast_arima(y, m, h, stepwise=stepwise, stationary=stationary))
 
 
 def _waves(length: int, m: int, harmonics: int) -> Floats:

@@ -7,6 +7,11 @@ from metalearn.numerics.autocorrelation import recur, spread, yule_walker
 from metalearn.pool.methods.arima import auto_arima
 from metalearn.pool.task import Forecast, NotApplicable, Task
 
+# The lengths of a day at which the week's lags are used.
+_DAYS = (24, 48, 96, 144, 288, 1440)
+_POINTS_A_LAG = 5
+_CYCLES_KEPT = 12
+
 
 def stlm_ar(task: Task) -> Forecast:
     """An autoregression on the STL-adjusted series, with the last season added back."""
@@ -22,12 +27,6 @@ def stlm_ar(task: Task) -> Forecast:
         np.sqrt(errors @ errors / errors.size) * spread(ar, ar[:0], h),
         f"STL + AR({ar.size})",
     )
-
-
-# The lengths of a day at which the week's lags are used.
-_DAYS = (24, 48, 96, 144, 288, 1440)
-_POINTS_A_LAG = 5
-_CYCLES_KEPT = 12
 
 
 def sparse_ar(task: Task) -> Forecast:

@@ -28,7 +28,7 @@ def forecast(task: Task, **settings: Any) -> Forecast:
     """`settings` are those of `Settings`."""
     chosen = Settings(**settings)
     record = _record(task.recent(), chosen)
-    committee, starts = record.committee, record.plan.starts
+    committee, starts = record.committee, record.schedule.starts
     combiner = chosen.combiner if record.cells.size else "median"
     rule = COMBINERS[combiner](record)
     future = np.arange(starts[-2], starts[-1])
@@ -43,15 +43,15 @@ def _record(task: Task, settings: Settings) -> Record:
     y, m = task.y, _season(task)
     positive = bool(y.min() > _LEAST_RATIO * y.max())
     parts = _decomposed(y, m, positive, settings)
-    plan = _plan(task, parts.window, settings.n_origins)
+    schedule = _schedule(task, parts.window, settings.n_origins)
     if settings.tools:
         lag = m if settings.decomposition == "none" else 1
-        committee = Committee.tools(parts, plan, task.seed, settings.tools, lag)
+        committee = Committee.tools(parts, schedule, task.seed, settings.tools, lag)
     else:
-        committee = Committee.thesis(parts, plan, task.seed)
-    past = plan.starts[-2]
+        committee = Committee.thesis(parts, schedule, task.seed)
+    past = schedule.starts[-2]
     judged = np.linspace(0, past - 1, min(past, _JUDGED_CELLS)).astype(np.int64)
-    return Record(committee, plan, y, judged, positive, task.seed)
+    return Record(committee, schedule, y, judged, positive, task.seed)
 
 
 def _season(task: Task) -> int:
@@ -71,7 +71,7 @@ def _decomposed(y: Floats, m: int, positive: bool, settings: Settings) -> Compon
     return classical(y, model, window, seasonal=m > 1, recent=settings.seasons == "recent")
 
 
-def _plan(task: Task, window: int, count: int) -> Schedule:
+def _schedule(task: Task, window: int, count: int) -> Schedule:
     """Up to `count` past origins over the last two horizons or so, then the real one."""
     n, h = task.y.size, task.horizon
     first = max(n - min(max(count, 2 * h), MEMORY // 2), n // 2, window)
@@ -81,7 +81,9 @@ def _plan(task: Task, window: int, count: int) -> Schedule:
 
 def _past_errors(record: Record, mean: Floats) -> Floats:
     """The consensus's, by step: a subset is flattered by the errors that it was chosen on."""
-    y, plan, past = record.y, record.plan, slice(record.plan.starts[-2])
+    y, schedule, past = record.y, record.schedule, slice(record.schedule.starts[-2])
     forecasts = record.committee.consensus()[past]
-    errors = (y[plan.targets[past]] - forecasts) / error_sizes(forecasts, y, record.positive)
-    return error_curve(errors, plan.steps[past], mean.size) * error_sizes(mean, y, record.positive)
+    errors = (y[schedule.targets[past]] - forecasts) / error_sizes(forecasts, y, record.positive)
+    return error_curve(errors, schedule.steps[past], mean.size) * error_sizes(
+        mean, y, record.positive
+    )

@@ -1,4 +1,4 @@
-"""Exponential smoothing: the best of the ETS family by AICc (Hyndman et al. 2002)."""
+"""Exponential smoothing: the ETS family (Hyndman et al. 2002), and two parts of it."""
 
 import math
 from collections.abc import Iterable
@@ -21,6 +21,8 @@ from metalearn.numerics.statistics import aicc_penalty, fit_line
 from metalearn.pool.task import Forecast, Task
 
 LONGEST_SEASON = 24
+# A damped trend has five parameters and a variance. On fewer points AICc is undefined.
+_FEWEST_POINTS = 8
 
 
 class EtsForm(NamedTuple):
@@ -41,8 +43,22 @@ class EtsFit(NamedTuple):
 
 
 def ets(task: Task) -> Forecast:
+    """The best of the whole family by AICc."""
     task = task.recent()
     return project(task, best_fit(task.y, family(task)))
+
+
+def ses(task: Task) -> Forecast:
+    """Simple exponential smoothing: a level, with neither trend nor season."""
+    task = task.recent()
+    return project(task, best_fit(task.y, [EtsForm()]))
+
+
+def damped(task: Task) -> Forecast:
+    """The best of the ETS forms that have a damped trend."""
+    task = task.recent()
+    forms = family(task, (DAMPED,)) if task.y.size >= _FEWEST_POINTS else [EtsForm()]
+    return project(task, best_fit(task.y, forms))
 
 
 def family(
@@ -117,20 +133,3 @@ def project(task: Task, fit: EtsFit) -> Forecast:
         growth = np.convolve(psi**2, (mean / multiplier) ** 2)[: steps.size] * multiplier**2
     variance = errors @ errors / max(y.size - fit.parameters.size, 1)
     return Forecast(mean, np.sqrt(variance * growth), str(form), fitted)
-
-
-def ses(task: Task) -> Forecast:
-    """Simple exponential smoothing: a level, with neither trend nor season."""
-    task = task.recent()
-    return project(task, best_fit(task.y, [EtsForm()]))
-
-
-# Five parameters and a variance: on fewer points AICc is undefined, and a level must do.
-_FEWEST_POINTS = 8
-
-
-def damped(task: Task) -> Forecast:
-    """The best of the ETS forms that have a damped trend."""
-    task = task.recent()
-    forms = family(task, (DAMPED,)) if task.y.size >= _FEWEST_POINTS else [EtsForm()]
-    return project(task, best_fit(task.y, forms))

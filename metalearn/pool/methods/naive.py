@@ -24,12 +24,6 @@ def snaive(task: Task) -> Forecast:
     return Forecast(y[y.size - m + positions], sigma * np.sqrt(seasons + 1))
 
 
-def root_mean_square(errors: Floats, fitted_parameters: int = 0) -> float:
-    """It neither overflows nor underflows, as these methods see the data in its own units."""
-    freedom = max(errors.size - fitted_parameters, 1)
-    return float(np.hypot.reduce(errors, initial=0.0)) / math.sqrt(freedom)
-
-
 def naive2(task: Task) -> Forecast:
     """M4's benchmark: the last seasonally adjusted value, with the season put back."""
     # Imported here, which spares the other naive methods the import of numba.
@@ -48,3 +42,9 @@ def rw_drift(task: Task) -> Forecast:
     drift = (y[-1] - y[0]) / changes
     sigma = root_mean_square(y[1:] - y[:-1] - drift, fitted_parameters=1)
     return Forecast(y[-1] + drift * steps, sigma * np.sqrt(steps * (1 + steps / changes)))
+
+
+def root_mean_square(errors: Floats, fitted_parameters: int = 0) -> float:
+    """It neither overflows nor underflows, as these methods see the data in its own units."""
+    freedom = max(errors.size - fitted_parameters, 1)
+    return float(np.hypot.reduce(errors, initial=0.0)) / math.sqrt(freedom)

@@ -1,4 +1,4 @@
-"""The Theta method, as simple smoothing with half the fitted slope (Hyndman and Billah 2003)."""
+"""The Theta method, and its two optimised models."""
 
 import math
 from dataclasses import replace
@@ -12,8 +12,11 @@ from metalearn.numerics.statistics import fit_line
 from metalearn.pool.methods.ets import EtsForm, best_fit, project
 from metalearn.pool.task import Forecast, Task
 
+MOST_POINTS = 5_000  # The optimised models fit to no more.
+
 
 def theta(task: Task) -> Forecast:
+    """Simple smoothing with half the fitted slope (Hyndman and Billah 2003)."""
     seasons = tested_seasons(task.y, task.season_length)
     y = seasons.remove(task.y)
     fit = best_fit(y, [EtsForm()])
@@ -23,19 +26,21 @@ def theta(task: Task) -> Forecast:
     return Forecast(seasons.restore(mean, y.size), smoothed.sd, f"Theta(alpha={alpha:.3f})")
 
 
-MOST_POINTS = 5_000
-
-
 def dotm(task: Task) -> Forecast:
     """The dynamic optimised Theta model, on the seasonally adjusted series (Fiorucci et al. 2016).
 
     statsforecast has it, but takes 3 s to import, which is all that a short command may take. It
     also takes 1.8 ms on a yearly series, against 0.2 ms here.
     """
-    return optimised_theta(task, dynamic=True)
+    return _optimised_theta(task, dynamic=True)
 
 
-def optimised_theta(task: Task, *, dynamic: bool) -> Forecast:
+def otm(task: Task) -> Forecast:
+    """The optimised Theta model, whose trend is one line through the whole history."""
+    return _optimised_theta(task, dynamic=False)
+
+
+def _optimised_theta(task: Task, *, dynamic: bool) -> Forecast:
     history, h = task.y[-MOST_POINTS:], task.horizon
     seasons = tested_seasons(history, task.season_length)
     y = seasons.remove(history)
@@ -45,7 +50,7 @@ def optimised_theta(task: Task, *, dynamic: bool) -> Forecast:
         fit_theta(y, x, line)
     path = _path(y, x, line, np.zeros(h))
     errors = (y - path[:n])[BURN_IN if n > 2 * BURN_IN else 1 :]
-    sd = math.sqrt(errors @ errors / max(errors.size - 1, 1)) * _spread(n, x, line, h)
+    sd = math.sqrt(errors @ errors / max(errors.size - 1, 1)) * _sd_factors(n, x, line, h)
     path = seasons.restore(path, 0)
     sd = seasons.restore(sd, n) if seasons.multiplicative else sd
     theta = 1 / (1 - x[2]) if x[2] < 1 else math.inf
@@ -60,14 +65,9 @@ def _path(y: Floats, x: Floats, line: Floats, future_errors: Floats) -> Floats:
     return out
 
 
-def _spread(n: int, x: Floats, line: Floats, h: int) -> Floats:
+def _sd_factors(n: int, x: Floats, line: Floats, h: int) -> Floats:
     """Standard errors in units of sigma, from the model's response to one error."""
     impulse = np.zeros(h)
     impulse[0] = 1.0
     psi = _path(np.zeros(n), np.array([0.0, x[1], x[2]]), 0 * line, impulse)[n:] + impulse
     return np.sqrt(np.cumsum(psi**2))
-
-
-def otm(task: Task) -> Forecast:
-    """The optimised Theta model, whose trend is one line through the whole history."""
-    return optimised_theta(task, dynamic=False)

@@ -1,4 +1,4 @@
-"""What is computed for each series, and how it becomes the learner's inputs."""
+"""What a model is made of: its pool, its recipe, and the inputs that they give the learner."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
@@ -20,6 +20,9 @@ from metalearn.pool.stored import restore_pool, store_pool
 from metalearn.pool.table import POOLS
 from metalearn.runner.result import PoolResult
 from metalearn.runner.work import Work
+
+RADIUS_METHODS = ("theta", "naive", "snaive")
+_SUMMARIES = ("horizon", "zero_share", "level", "uncertainty", "expected_change", "disagreement")
 
 
 @dataclass(frozen=True)
@@ -75,10 +78,6 @@ PRESETS = {
 
 def preset_named(name: object) -> Preset:
     return PRESETS[checked_choice(name, "preset", PRESETS)]
-
-
-RADIUS_METHODS = ("theta", "naive", "snaive")
-_SUMMARIES = ("horizon", "zero_share", "level", "uncertainty", "expected_change", "disagreement")
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,7 @@
-"""How much each input matters: to one series' weights, and over all series."""
+"""How much each input matters: to one series' weights, and over all series.
+
+Each of the three measures over all series is a table of inputs by (overall, then methods).
+"""
 
 from typing import NamedTuple
 
@@ -12,9 +15,9 @@ from metalearn.systems.fforma.losses import CombinedError, capped_importance, so
 from metalearn.systems.fforma.model import MetaModel
 from metalearn.systems.fforma.trees import split_gains
 
-# XGBoost's SHAP contributions, carried from the margins over to the weights.
-
-_NODES = 24
+_NODES = 24  # Of the Gauss-Legendre rule that averages the Jacobian.
+# A few holdouts are shuffled several times, until about this many rows have been scored.
+_SHUFFLED_ROWS, _MOST_SHUFFLES = 1_000, 10
 
 
 class Contributions(NamedTuple):
@@ -25,10 +28,11 @@ class Contributions(NamedTuple):
 
 
 def contributions(model: MetaModel, inputs: Singles, usable: Bools) -> Contributions:
-    """A push on all margins alike moves no weight, so raw contributions would mislead.
+    """XGBoost's SHAP contributions, carried from the margins over to the weights.
 
-    They are multiplied by the softmax's Jacobian, diag(w) - w w', averaged along the straight
-    path from the usual margins to the series' own. That keeps them additive.
+    A push on all margins alike moves no weight, so raw contributions would mislead. They are
+    multiplied by the softmax's Jacobian, diag(w) - w w', averaged along the straight path from the
+    usual margins to the series' own. That keeps them additive.
     """
     shap = _margin_contributions(model, inputs)
     start, pushes = shap[:, :, -1], shap[:, :, :-1]
@@ -47,12 +51,6 @@ def _margin_contributions(model: MetaModel, inputs: Singles) -> Floats:
     for booster in model.boosters:
         total += booster.predict(matrix, pred_contribs=True).reshape(total.shape)
     return total
-
-
-# Three measures of how much each input matters, each as inputs by (overall, then methods).
-
-# A few holdouts are shuffled several times, until about this many rows have been scored.
-_SHUFFLED_ROWS, _MOST_SHUFFLES = 1_000, 10
 
 
 def by_gain(model: MetaModel) -> Floats:

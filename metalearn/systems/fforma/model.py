@@ -1,4 +1,4 @@
-"""A trained FFORMA meta-model, and how it combines the pool's forecasts."""
+"""A trained FFORMA meta-model: how it combines the pool's forecasts, and the evidence it keeps."""
 
 from collections.abc import Generator, Sequence
 from contextlib import closing
@@ -23,31 +23,31 @@ from metalearn.systems.fforma.radii import RadiusWeights
 from metalearn.systems.fforma.tails import SIDES, Tails, sized, tail_radii
 from metalearn.systems.fforma.trees import Booster, added_margins
 
-# Telling when a series lies far outside what a model was trained on.
-
-_COUNT = len(FEATURE_NAMES)
-_STRANGE_FEATURES = 3
+_FEATURE_COUNT = len(FEATURE_NAMES)
+_OUTLYING_FEATURES = 3
 # Fewer series than this say too little about the range, and the weights hardly use the features.
 _LEAST_SERIES = 30
 
 
 @dataclass(frozen=True)
 class Familiarity:
+    """Tells when a series lies far outside what a model was trained on."""
+
     ranges: Floats  # The least and the greatest value of each of the 42 features.
 
     @classmethod
     def of(cls, inputs: Singles, earlier: Self | None) -> Self | None:
         if earlier is None and len(inputs) < _LEAST_SERIES:
             return None
-        seen = [inputs[:, :_COUNT].min(axis=0), inputs[:, :_COUNT].max(axis=0)]
+        seen = [inputs[:, :_FEATURE_COUNT].min(axis=0), inputs[:, :_FEATURE_COUNT].max(axis=0)]
         seen += list(earlier.ranges) if earlier else []
         return cls(np.array([np.min(seen, axis=0), np.max(seen, axis=0)], dtype=np.float64))
 
     def far_outside(self, inputs: Singles) -> Bools:
         """Whether three or more features miss their range by over half its width."""
         least, most = self.ranges
-        distance = np.abs(inputs[:, :_COUNT] - (least + most) / 2)
-        return (distance > most - least + 1e-6).sum(axis=1) >= _STRANGE_FEATURES
+        distance = np.abs(inputs[:, :_FEATURE_COUNT] - (least + most) / 2)
+        return (distance > most - least + 1e-6).sum(axis=1) >= _OUTLYING_FEATURES
 
     @staticmethod
     def report(ids: NDArray[Any]) -> None:
@@ -58,7 +58,7 @@ class Familiarity:
             )
 
 
-class Weighed(NamedTuple):
+class WeightedBlock(NamedTuple):
     """A block of series, with all that the model made of it."""
 
     rows: slice
@@ -82,7 +82,7 @@ class MetaModel:
     def margins(self, inputs: Singles) -> Floats:
         return added_margins(self.boosters, inputs, len(self.design.pool))
 
-    def weigh(self, panel: Panel, runner: Runner) -> Generator[Weighed, None, None]:
+    def weigh(self, panel: Panel, runner: Runner) -> Generator[WeightedBlock, None, None]:
         unfamiliar = np.zeros(len(panel), dtype=bool)
         with closing(runner.stream(panel, self.design.work)) as blocks:
             for rows, block, result in blocks:
@@ -90,7 +90,7 @@ class MetaModel:
                 weights = softmax(self.margins(inputs), result.usable[:, : len(self.design.pool)])
                 if self.familiarity:
                     unfamiliar[rows] = self.familiarity.far_outside(inputs)
-                yield Weighed(rows, block, result, inputs, weights)
+                yield WeightedBlock(rows, block, result, inputs, weights)
         Familiarity.report(panel.ids[unfamiliar])
 
     def forecast(self, panel: Panel, runner: Runner, grid: Floats) -> Distribution:
@@ -100,7 +100,7 @@ class MetaModel:
                 whole.place(self.combine(block, grid), block.rows)
         return whole
 
-    def combine(self, block: Weighed, grid: Floats) -> Distribution:
+    def combine(self, block: WeightedBlock, grid: Floats) -> Distribution:
         point = weighted_mean(block.weights, block.result.mean[:, : len(self.design.pool)])
         if isinstance(self.intervals, Tails):
             offsets = SIDES[:, None, None] * self._tail_distances(block, self.intervals)
@@ -109,7 +109,7 @@ class MetaModel:
         radius = self.intervals.radius(block.result.sd[:, columns], np.abs(grid))
         return Distribution(point, grid, point + np.sign(grid)[:, None, None] * radius)
 
-    def _tail_distances(self, block: Weighed, tails: Tails) -> Floats:
+    def _tail_distances(self, block: WeightedBlock, tails: Tails) -> Floats:
         """Tail by series by step."""
         (count, members), steps = block.weights.shape, block.panel.max_horizon
 
@@ -128,15 +128,14 @@ class MetaModel:
         return sized(distances, tails.margins(block.inputs)[:, None]).transpose(2, 0, 1)
 
 
-# All that a model made of some series, kept from one pass of the pool.
-
-
 @dataclass(frozen=True)
 class Evidence:
+    """All that a model made of some series, kept from one pass of the pool."""
+
     model: MetaModel
     panel: Panel
     levels: Sequence[float]
-    prediction: Distribution
+    distribution: Distribution
     members: Floats  # Series by method by step.
     inputs: Singles
     weights: Floats
@@ -154,22 +153,22 @@ class Evidence:
     ) -> Self:
         names = model.design.names
         grid = interval_grid(levels)
-        prediction = Distribution.empty(len(panel), panel.max_horizon, grid)
+        distribution = Distribution.empty(len(panel), panel.max_horizon, grid)
         members = np.full((len(panel), len(names), panel.max_horizon), np.nan)
         failures: dict[int, dict[str, str]] = {}
         parts = []
         with closing(model.weigh(panel, runner)) as blocks:
             for block in blocks:
                 result = block.result
-                prediction.place(model.combine(block, grid), block.rows)
+                distribution.place(model.combine(block, grid), block.rows)
                 members[block.rows, :, : block.panel.max_horizon] = result.mean[:, : len(names)]
                 parts.append((block.inputs, block.weights, result.usable[:, : len(names)]))
                 for row, name, cause in result.failures:
                     if name in names:
                         failures.setdefault(block.rows.start + row, {})[name] = cause
         inputs, weights, usable = map(np.vstack, zip(*parts, strict=True))
-        prediction.finish((panel.minima >= 0) & nonnegative)
-        return cls(model, panel, levels, prediction, members, inputs, weights, usable, failures)
+        distribution.finish((panel.minima >= 0) & nonnegative)
+        return cls(model, panel, levels, distribution, members, inputs, weights, usable, failures)
 
     def unfamiliar(self, rows: slice | Sequence[int] = slice(None)) -> Bools:
         familiarity, inputs = self.model.familiarity, self.inputs[rows]

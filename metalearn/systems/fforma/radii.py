@@ -9,44 +9,14 @@ import numpy as np
 from metalearn.core.archive import Archive, require
 from metalearn.core.arrays import Floats, Ints
 
-# Quantile regression through the origin with weights that cannot be negative.
-
-_MOST_POINTS = 40_000
-_GREATEST_PULL = 50.0
-
-
-def quantile_weights(radii: Floats, targets: Floats, tau: float, prior: Floats) -> Floats:
-    """The w >= 0 of least pinball loss for `radii @ w`; `prior` where the data cannot say.
-
-    It solves the dual, max t . a for 0 <= a <= 1 with R'a <= (1 - tau) R'1, which has a constraint
-    for each weight. The primal, which scikit-learn solves, has one for each point, and takes
-    seconds where this takes hundredths.
-    """
-    from scipy.optimize import linprog  # Scoring has no need of this slow import.
-
-    sizes = radii.sum(axis=1)
-    kept = np.flatnonzero(sizes > 1e-9)
-    if kept.size == 0:
-        return prior
-    kept = kept[np.linspace(0, kept.size - 1, min(kept.size, _MOST_POINTS)).astype(int)]
-    # A few series with a tiny scale must not outvote all the others.
-    damping = np.maximum(sizes[kept] / (_GREATEST_PULL * np.median(sizes[kept])), 1.0)
-    radii, targets = radii[kept] / damping[:, None], (targets[kept] / damping).clip(-1e6, 1e6)
-    limits = (1 - tau) * radii.sum(axis=0)
-    solved = linprog(-targets, radii.T, limits, bounds=(0, 1), options={"presolve": False})
-    return np.maximum(-solved.ineqlin.marginals, 0.0) if solved.success else prior
-
-
-def shrunk(estimate: Floats, prior: Floats, count: int, half_trust: int) -> Floats:
-    """Halfway between the two at `half_trust` series, and nearer the estimate with more."""
-    return prior + (estimate - prior) * count / (count + half_trust)
-
-
 _LEVELS = np.array([0.0, 0.2, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99])
 _KNOTS = np.array([NormalDist().inv_cdf((1 + level) / 2) for level in _LEVELS])
 _AT_95 = 6
 Z_95 = float(_KNOTS[_AT_95])
 _EQUAL = np.full(3, 1 / 3)
+# The quantile regression's bounds: on its points, and on the size of one beside the median.
+_MOST_POINTS = 40_000
+_MOST_LEVERAGE = 50.0
 
 
 @dataclass(frozen=True)
@@ -99,3 +69,32 @@ def _ratios(sizes: Floats, radius: Floats) -> Floats:
     if not quantiles[_AT_95] > 0:
         return _KNOTS / Z_95
     return np.minimum(quantiles / quantiles[_AT_95], 2 * _KNOTS / Z_95)
+
+
+def quantile_weights(radii: Floats, targets: Floats, tau: float, prior: Floats) -> Floats:
+    """Quantile regression through the origin: the w >= 0 of least pinball loss for `radii @ w`.
+
+    Where the data cannot say, it gives `prior`.
+
+    It solves the dual, max t . a for 0 <= a <= 1 with R'a <= (1 - tau) R'1, which has a constraint
+    for each weight. The primal, which scikit-learn solves, has one for each point, and takes
+    seconds where this takes hundredths.
+    """
+    from scipy.optimize import linprog  # Scoring has no need of this slow import.
+
+    sizes = radii.sum(axis=1)
+    kept = np.flatnonzero(sizes > 1e-9)
+    if kept.size == 0:
+        return prior
+    kept = kept[np.linspace(0, kept.size - 1, min(kept.size, _MOST_POINTS)).astype(int)]
+    # A few series with a tiny scale must not outvote all the others.
+    damping = np.maximum(sizes[kept] / (_MOST_LEVERAGE * np.median(sizes[kept])), 1.0)
+    radii, targets = radii[kept] / damping[:, None], (targets[kept] / damping).clip(-1e6, 1e6)
+    limits = (1 - tau) * radii.sum(axis=0)
+    solved = linprog(-targets, radii.T, limits, bounds=(0, 1), options={"presolve": False})
+    return np.maximum(-solved.ineqlin.marginals, 0.0) if solved.success else prior
+
+
+def shrunk(estimate: Floats, prior: Floats, count: int, prior_count: int) -> Floats:
+    """Halfway between the two at `prior_count` series, and nearer the estimate with more."""
+    return prior + (estimate - prior) * count / (count + prior_count)

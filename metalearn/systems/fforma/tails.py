@@ -24,7 +24,7 @@ _PRIOR = np.tile([0.25, 0.25, 0.5, 0.5], (4, 1))
 _NETWORKS_OWN = np.tile([0.0, 1.0, 0.0, 0.0], (4, 1))
 _SEASON = FEATURE_NAMES.index("seasonal_period")
 _GREATEST_MARGIN = 3.0
-_GREATEST_PULL = 20.0
+_MOST_LEVERAGE = 20.0
 
 
 def tail_radii(
@@ -130,7 +130,7 @@ class TailError:
         usual = np.empty(len(holdouts))
         for stratum in np.unique(holdouts.strata):
             usual[holdouts.strata == stratum] = np.median(widths[holdouts.strata == stratum])
-        unit = np.maximum(usual, widths / _GREATEST_PULL) + 1e-9
+        unit = np.maximum(usual, widths / _MOST_LEVERAGE) + 1e-9
         return cls(holdouts, distances, -SIDES * misses[:, None], holdouts.importance / unit)
 
     def take(self, rows: Bools) -> Self:

@@ -10,8 +10,6 @@ from metalearn.core.fingerprint import source_fingerprint
 from metalearn.core.progress import progress
 from metalearn.runner.cache import Cache
 from metalearn.systems.fforma.trees import Problem, TreeSettings
-
-# Cross-validation by series, which decides how many rounds of trees the data supports.
 from metalearn.systems.fforma.validation import Folds, cross_validate
 
 _MOST_SERIES = 4_000

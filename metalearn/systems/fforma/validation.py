@@ -13,13 +13,11 @@ from metalearn.core.arrays import Bools, Floats, Ints
 from metalearn.core.progress import progress
 from metalearn.systems.fforma.trees import Booster, Growing, Problem, TreeSettings, grown
 
-# Cross-validation by series, which decides how many rounds of trees the data supports.
-
 MAX_ROUNDS = 250
 _PATIENCE, _NEGLIGIBLE = 12, 2e-4
 # A gain counts only as far as it exceeds this many standard errors. So with few series, or
 # features that say nothing, the margins stay where they began.
-_DOUBT = 2.0
+_STANDARD_ERRORS = 2.0
 # What is learned when no gain counts: too little to move a weight, but enough to rank features.
 _TOKEN_ETA, _TOKEN_ROUNDS = 0.01, 3
 
@@ -79,7 +77,9 @@ def cross_validate(
                 margins[~mask] += added
             gains = np.bincount(folds.groups, before - problem.loss.scores(margins))
             gains = gains[np.unique(folds.groups)]
-            trusted = (gains.sum() - _DOUBT * gains.std(ddof=1) * gains.size**0.5) / before.size
+            trusted = (
+                gains.sum() - _STANDARD_ERRORS * gains.std(ddof=1) * gains.size**0.5
+            ) / before.size
             if trusted > best.gain:
                 # A gain that barely counts may still be luck, and earns only some of its rounds.
                 earned = min(1.0, 2 * trusted * before.size / gains.sum())

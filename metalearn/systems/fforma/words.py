@@ -1,4 +1,4 @@
-"""A model, and one series' weights, in plain words."""
+"""One series' weights, and a model's training, in plain words."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -10,13 +10,14 @@ from metalearn.systems.fforma.glossary import method_label, observation
 from metalearn.systems.fforma.importances import contributions
 from metalearn.systems.fforma.model import Evidence, MetaModel
 
-# One series' weights in plain words.
-
 _LEADERS = 3
 _LEAST_WEIGHT = 0.05
 _LEAST_EFFECT = 0.002
 _REASONS = 3
+_KINDS_SHOWN = 8
 _UNFAMILIAR = "This series is far outside what the model was trained on. Its weights are a guess."
+
+Section = tuple[str, dict[str, str]]
 
 
 class Story(NamedTuple):
@@ -106,13 +107,6 @@ def _cautions(failures: Mapping[str, str], unfamiliar: bool) -> list[str]:
         for name, cause in failures.items()
     ]
     return [*cautions, _UNFAMILIAR] if unfamiliar else cautions
-
-
-# What a model was trained on, with which settings and scores.
-
-Section = tuple[str, dict[str, str]]
-
-_KINDS_SHOWN = 8
 
 
 def sections(model: MetaModel) -> list[Section]:
