@@ -15,6 +15,7 @@ from metalearn.estimators.arguments import (
     Level,
     checked_levels,
     checked_seed,
+    documented,
     make_runner,
     required_horizon,
 )
@@ -33,15 +34,34 @@ if TYPE_CHECKING:
 _NEED_TRAINING = ("pool", "n_trials", "time_budget")
 
 
+@documented
 @caller_state_kept()
 def forecast(
     df: Any, *, h: PerSeries, level: Level = None, method: Any = "fforma", **settings: Any
 ) -> Any:
-    """Forecast every series of a long frame, with an interval at each level.
+    """Forecast every series, by default with the shipped FFORMA model and no training.
 
-    By default the shipped FFORMA model does it, with no training. `method` may also name another
-    system ("scum", "weighted", "optimum", "experts") or a single method, or be a statsforecast
-    model. `settings` go to the system's class: `season_length`, `n_jobs`, `preset` and so on.
+    Args:
+        {df}
+        {h}
+        {level}
+        method: "fforma"; another system: "scum", "weighted", "optimum" or "experts"; the name of a
+            single method, such as "ets"; or a statsforecast model.
+        **settings: Arguments of the system's class, such as `preset` of `FFORMA`. With `pool`,
+            `engine`, `n_trials` or `time_budget`, FFORMA trains on `df` first. Every method takes
+            the arguments below.
+        {shared}
+
+    Returns:
+        A frame of the kind given, with a row for each series and step: the id, the time, the
+        forecast, and a lower and an upper bound for each level.
+
+    Example:
+        {sample}
+        >>> list(ml.forecast(df, h=2, level=95).columns)
+        ['unique_id', 'ds', 'FFORMA', 'FFORMA-lo-95', 'FFORMA-hi-95']
+        >>> ml.forecast(df, h=2, method="ets").shape
+        (6, 3)
     """
     checked_levels(level)
     return ready_forecaster(df, method, h=h, **settings).predict(df, level=level)
@@ -59,11 +79,24 @@ def ready_forecaster(df: Any, method: Any, **settings: Any) -> "Forecaster":
     return forecaster.pretrained(**settings)
 
 
+@documented
 @caller_state_kept()
 def load(path: str | os.PathLike[str], *, members: Iterable[Any] = ()) -> Any:
-    """Open a saved `FFORMA` model or `TrainingSet`. No code in the file is run.
+    """Open a saved model or training set. No code in the file is run.
 
-    A file rebuilds our methods and statsforecast's. Pass any other model of its pool in `members`.
+    Args:
+        path: A file from `FFORMA.save`, `TrainingSet.save` or `metalearn train`.
+        members: Any models of its pool that are neither ours nor statsforecast's, as a file cannot
+            rebuild those.
+
+    Returns:
+        An `FFORMA` that is ready to `predict`, or a `TrainingSet`.
+
+    Example:
+        {pretrained}
+        >>> model.save("sales.model")
+        >>> ml.load("sales.model").predict(df).shape
+        (6, 3)
     """
     from metalearn.estimators import fforma, training_set
     from metalearn.systems.fforma import file
@@ -86,6 +119,7 @@ def load_model(path: str | os.PathLike[str]) -> "FFORMA":
     return model
 
 
+@documented
 @caller_state_kept()
 def extract_features(
     df: Any,
@@ -97,9 +131,22 @@ def extract_features(
     client: Any = None,
     **reading: Any,
 ) -> Any:
-    """The 42 features of each series. One that is undefined is 0.
+    """Describe each series by the 42 features of the FFORMA paper.
 
-    Here and below, `reading` is any of `id_col`, `time_col`, `target_col`, `fill` and `aggregate`.
+    Args:
+        {df}
+        {season_length}
+        engine: What computes them: "native", or "tsfeatures" for the package of that name.
+        {workers}
+        {**reading}
+
+    Returns:
+        A frame with a row for each series: the id, then the features. One that is undefined is 0.
+
+    Example:
+        {sample}
+        >>> ml.extract_features(df).shape
+        (3, 43)
     """
     check_engine(engine)
     runner = make_runner(n_jobs, cache_dir, client)
@@ -108,6 +155,7 @@ def extract_features(
     return layout.series_frame(panel, dict(zip(FEATURE_NAMES, features.T, strict=True)))
 
 
+@documented
 @caller_state_kept()
 def pool_forecasts(
     df: Any,
@@ -124,7 +172,31 @@ def pool_forecasts(
     client: Any = None,
     **reading: Any,
 ) -> Any:
-    """Each method's own forecast, as the combiners get it: with no floor at zero unless asked."""
+    """Forecast every series by each method of a pool, with no combination.
+
+    There is no floor at zero unless it is asked for, so these are the forecasts that systems get.
+
+    Args:
+        {df}
+        {h}
+        {season_length}
+        {pool}
+        {level}
+        {nonnegative}
+        {strict}
+        {random_state}
+        {workers}
+        {**reading}
+
+    Returns:
+        A frame with a row for each series and step: the id, the time, and each method's forecast
+        and bounds.
+
+    Example:
+        {sample}
+        >>> list(ml.pool_forecasts(df, h=2, pool=["naive", "ets"]).columns)
+        ['unique_id', 'ds', 'naive', 'ets']
+    """
     levels, work = checked_levels(level), _pool_work(pool, h, random_state)
     runner = make_runner(n_jobs, cache_dir, client, strict)
     panel, layout = to_panel(df, h=h, season_length=season_length, **reading)
@@ -143,6 +215,7 @@ def pool_forecasts(
     return layout.step_frame(panel, columns)
 
 
+@documented
 @caller_state_kept()
 def pool_details(
     df: Any,
@@ -156,7 +229,26 @@ def pool_details(
     client: Any = None,
     **reading: Any,
 ) -> Any:
-    """The model that each method chose for each series, or why it failed."""
+    """Find the model that each method chooses for each series, or why it fails.
+
+    Args:
+        {df}
+        {h}
+        {season_length}
+        {pool}
+        {random_state}
+        {workers}
+        {**reading}
+
+    Returns:
+        A frame with a row for each series and method: the id, the `method`, its `model`, and the
+        cause of any `failure`, which is empty otherwise.
+
+    Example:
+        {sample}
+        >>> ml.pool_details(df, h=2, pool=["ses"]).iloc[0].tolist()
+        ['N0001', 'ses', 'ETS(A,N,N)', '']
+    """
     work, runner = _pool_work(pool, h, random_state), make_runner(n_jobs, cache_dir, client)
     panel, layout = to_panel(df, h=h, season_length=season_length, **reading)
     return layout.convert(details_frame(panel, layout, work, runner))

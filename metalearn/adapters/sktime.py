@@ -26,23 +26,18 @@ except ImportError as error:
 class FFORMAForecaster(BaseForecaster):
     """Forecasts by a trained FFORMA model. `fit` keeps the series, and learns no weights from it.
 
-    Parameters
-    ----------
-    sp : int, optional
-        The season length. Inferred from the dates if left out, and 1 if there are none.
-    preset : str, default="default"
-        Which shipped model to use: "default" or "paper".
-    model_file : str, optional
-        A model from `FFORMA.save`, in place of the shipped one. It is a file because sktime's
-        cloning would undo the training of an object.
-    nonnegative : bool, default=True
-        Stop forecasts and bounds at zero, for a series that was never negative.
+    Args:
+        sp: The season length. Inferred from the dates if left out, and 1 if there are none.
+        preset: Which shipped model to use: "default" or "paper".
+        model_file: A model from `FFORMA.save`, in place of the shipped one. It is a file because
+            sktime's cloning would undo the training of an object.
+        nonnegative: Stop forecasts and bounds at zero, for a series that was never negative.
 
-    Examples
-    --------
-    >>> from sktime.datasets import load_airline
-    >>> from metalearn.adapters.sktime import FFORMAForecaster
-    >>> forecasts = FFORMAForecaster().fit(load_airline()).predict(fh=[1, 2, 3])
+    Example:
+        >>> from sktime.datasets import load_airline
+        >>> from metalearn.adapters.sktime import FFORMAForecaster
+        >>> FFORMAForecaster().fit(load_airline()).predict(fh=[1, 2, 3]).shape
+        (3,)
     """
 
     _tags: ClassVar[dict[str, Any]] = {
@@ -72,6 +67,19 @@ class FFORMAForecaster(BaseForecaster):
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """The settings under which sktime's own checks try the class.
+
+        Args:
+            parameter_set: The name of a set of settings. All names give the same.
+
+        Returns:
+            The constructor's arguments for each instance to try.
+
+        Example:
+            >>> from metalearn.adapters.sktime import FFORMAForecaster
+            >>> FFORMAForecaster.get_test_params()[0]
+            {'sp': 1}
+        """
         return [{"sp": 1}, {"sp": 2, "preset": "paper", "nonnegative": False}]
 
     def _fit(self, y: pd.Series, X: Any, fh: Any) -> Self:

@@ -52,8 +52,8 @@ class MetalearnWarning(UserWarning):
         >>> import metalearn as ml
         >>> with warnings.catch_warnings(record=True, action="always") as notes:
         ...     forecasts = ml.forecast(np.array([3.0, np.nan, 4.0]), h=2, method="naive")
-        >>> notes[0].message
-        MetalearnWarning('Filled 1 gap in 1 series ...')
+        >>> notes[0].category is ml.MetalearnWarning
+        True
     """
 
 

@@ -1,9 +1,12 @@
-"""Checking the arguments that many entry points share."""
+"""The arguments that many entry points share: what `help()` says of them, and their checks."""
 
+import inspect
 import os
+import re
+import textwrap
 from collections.abc import Iterable
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -14,6 +17,67 @@ from metalearn.runner.runner import Runner
 
 Level = float | Iterable[float] | None
 Folder = str | os.PathLike[str] | None
+_Public = TypeVar("_Public")
+
+_SHARED_TEXT = {
+    "df": "df: The series: a long pandas or polars frame, with a row for each series and date,\n"
+    "    and columns for the id, the time and the value. A pandas Series or a 1-D array\n"
+    "    is one series.",
+    "df or fitted": "df: The series, in any form that `fit` takes. By default those given to it.",
+    "h": "h: How many steps to forecast: one number, or a mapping from id to number.",
+    "season_length": "season_length: The steps in a season, such as 12 for months: one number, or\n"
+    "    a mapping from id to number. By default it is inferred from the dates, and\n"
+    "    undated series have no season.",
+    "level": "level: The coverage of a prediction interval in percent, such as 95, or a list.",
+    "n_jobs": "n_jobs: How many processes to use. By default all cores; -2 is all but one.",
+    "random_state": "random_state: The seed of whatever involves chance. None is the same as 0.",
+    "nonnegative": "nonnegative: Stop forecasts and bounds at zero, for series never negative.",
+    "strict": "strict: Raise `MethodError` when a method fails. Otherwise seasonal naive stands\n"
+    "    in for it, with a warning.",
+    "fill": 'fill: Fill gaps from the level and the season ("seasonal"), or with zeros ("zero").',
+    "aggregate": 'aggregate: Merge the rows of a series that share a date, by "sum" or "mean".\n'
+    "    By default such rows are an error.",
+    "cache_dir": "cache_dir: A folder that keeps the work on each series, to resume or reuse it.",
+    "client": "client: A `dask.distributed.Client`, to do the work on its cluster.",
+    "column names": 'id_col: The column that tells series apart, by default "unique_id".\n'
+    'time_col: The column of dates or of whole numbers, by default "ds".\n'
+    'target_col: The column of values, by default "y".',
+    "pool": 'pool: The methods: "paper" for the nine of the FFORMA paper, or a list of method\n'
+    "    names and statsforecast models.",
+    "ax": "ax: The matplotlib axes to draw on. By default a new figure is made.",
+    "workers": "{n_jobs}\n{cache_dir}\n{client}",
+    "reading": "{fill}\n{aggregate}\n{column names}",
+    "shared": "{season_length}\n{random_state}\n{nonnegative}\n{strict}\n{workers}\n{reading}",
+    "**core": "**core: Any of the arguments below, which all systems share.\n{shared}",
+    "**reading": "**reading: Any of the arguments below, on how `df` is read.\n{reading}",
+    "**columns": "**columns: `id_col`, `time_col` or `target_col`, for this call alone.",
+    "**arguments": "**arguments: `h`, `season_length` or column names, as `predict` takes them.",
+    "overrides": "h: How many steps to forecast, for this call alone.\n"
+    "season_length: The steps in a season, for this call alone.\n{**columns}",
+    "sample": ">>> import metalearn as ml\n"
+    '>>> df = ml.read_series("m3-yearly").head(42)  # Three series of 14 years.',
+    "pretrained": "{sample}\n>>> model = ml.FFORMA.pretrained(h=2)",
+    "training set": '{sample}\n>>> model = ml.FFORMA(h=2, pool=["naive", "theta"])\n'
+    ">>> training_set = model.training_set(df)",
+    "panel": "{sample}\n>>> from metalearn.io.frames import to_panel\n"
+    ">>> panel, _ = to_panel(df, h=2)",
+}
+
+
+def documented(public: _Public) -> _Public:
+    """In the docstring of a function, or of a class and its methods, fill in each line `{name}`."""
+    members = vars(public).values() if inspect.isclass(public) else ()
+    for each in (public, *(getattr(member, "__func__", member) for member in members)):
+        if (each is public or inspect.isfunction(each) or type(each) is property) and each.__doc__:
+            each.__doc__ = _spliced(each.__doc__)
+    return public
+
+
+def _spliced(text: str) -> str:
+    def shared(line: re.Match[str]) -> str:
+        return textwrap.indent(_spliced(_SHARED_TEXT[line[2]]), line[1])
+
+    return re.sub(r"(?m)^( *)\{([a-z_ *]+)\}$", shared, text)
 
 
 def checked_levels(level: Level) -> list[float]:

@@ -19,6 +19,7 @@ from metalearn.estimators.arguments import (
     Level,
     checked_levels,
     checked_seed,
+    documented,
     make_runner,
     required_horizon,
 )
@@ -35,9 +36,35 @@ class HasParameters:
     """
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The estimator's settings.
+
+        Args:
+            deep: Ignored. scikit-learn passes it.
+
+        Returns:
+            Each argument of the constructor, by name.
+
+        Example:
+            >>> import metalearn as ml
+            >>> ml.SCUM(h=6).get_params()["h"]
+            6
+        """
         return {name: getattr(self, name) for name in sorted(self._defaults())}
 
     def set_params(self, **params: Any) -> Self:
+        """Change some settings. What has been learned stays.
+
+        Args:
+            **params: Arguments of the constructor, with their new values.
+
+        Returns:
+            The estimator itself.
+
+        Example:
+            >>> import metalearn as ml
+            >>> ml.SCUM(h=6).set_params(h=12)
+            SCUM(h=12)
+        """
         known = self._defaults()
         for name in params.keys() - known.keys():
             raise InputError(
@@ -73,23 +100,11 @@ class HasParameters:
         return {each.name: each.default for each in parameters if each.kind != each.VAR_KEYWORD}
 
 
+@documented
 class Forecaster(HasParameters):
-    """A subclass implements `_system`, and `fit_panel` if it learns across series.
+    """The base of the estimators. A subclass implements `_system`, and `fit_panel` if it trains.
 
-    Its constructor names its own arguments, and passes on as `**core` these, which all share.
-
-    Args:
-        h: Steps to forecast: one number, or a mapping from id to number.
-        season_length: Likewise. Inferred from the dates if left out.
-        n_jobs: Processes to use. All cores by default.
-        random_state: The seed of whatever involves chance.
-        nonnegative: Stop forecasts and bounds at zero, for series that were never negative.
-        strict: Raise `MethodError` when a method fails, where seasonal naive would stand in.
-        fill: Fill gaps by the level and the season ("seasonal"), or with zeros ("zero").
-        aggregate: Merge rows of one date by "sum" or "mean". They are an error otherwise.
-        cache_dir: A folder in which to keep per-series work.
-        client: A Dask client on which to do per-series work.
-        id_col, time_col, target_col: The names of the three columns.
+    Its constructor names its own arguments, and passes on the shared ones as `**core`.
     """
 
     trains = False  # Whether `fit` learns anything across series.
@@ -127,14 +142,32 @@ class Forecaster(HasParameters):
 
     @property
     def name(self) -> str:
-        """The name of its column in results."""
+        """The name of its column in results.
+
+        Example:
+            >>> import metalearn as ml
+            >>> ml.SCUM().name
+            'SCUM'
+        """
         return type(self).__name__
 
     @caller_state_kept()
     def fit(self, df: Any, **columns: str) -> Self:
-        """Learn from a long frame, and keep it as the data that `predict` forecasts by default.
+        """Check the settings, and keep the series as those that `predict` forecasts by default.
 
-        Here and elsewhere, `id_col`, `time_col` and `target_col` may be given for this call alone.
+        Only FFORMA learns across series. The other systems can `predict` with no `fit`.
+
+        Args:
+            {df}
+            {**columns}
+
+        Returns:
+            The estimator itself.
+
+        Example:
+            {sample}
+            >>> ml.SCUM(h=2).fit(df).predict().shape
+            (6, 3)
         """
         panel, layout = self._panel(df, **columns)
         self.fit_panel(panel, self.runner())
@@ -151,21 +184,72 @@ class Forecaster(HasParameters):
         season_length: PerSeries | None = None,
         **columns: str,
     ) -> Any:
-        """Forecast each series of `df` from its own last date, with an interval at each level."""
+        """Forecast each series from its own last date.
+
+        Args:
+            {df or fitted}
+            {level}
+            {overrides}
+
+        Returns:
+            A frame of the kind given, with a row for each series and step: the id, the time, the
+            forecast, and a lower and an upper bound for each level.
+
+        Example:
+            {sample}
+            >>> list(ml.SCUM(h=2).predict(df, level=95).columns)
+            ['unique_id', 'ds', 'SCUM', 'SCUM-lo-95', 'SCUM-hi-95']
+        """
         levels = checked_levels(level)
         panel, layout = self._panel(df, h, season_length, **columns)
         distribution = self.forecast_panel(panel, self.runner(), levels)
         return layout.step_frame(panel, distribution.columns(self.name, levels))
 
     def runner(self) -> Runner:
+        """Make what does the work on each series, for `fit_panel` and `forecast_panel`.
+
+        Returns:
+            A runner under the settings `n_jobs`, `cache_dir`, `client` and `strict`.
+
+        Example:
+            >>> import metalearn as ml
+            >>> ml.SCUM(n_jobs=2).runner().jobs
+            2
+        """
         return make_runner(self.n_jobs, self.cache_dir, self.client, self.strict)
 
     def fit_panel(self, panel: Panel, runner: Runner) -> None:
-        """`fit` for callers that hold a panel, such as the backtest."""
+        """Learn from series that are already laid out as arrays. Most callers want `fit`.
+
+        Args:
+            panel: The series, from `metalearn.io.frames.to_panel`. They are not kept.
+            runner: What does the work on each series, from `runner()`.
+
+        Example:
+            {panel}
+            >>> model = ml.SCUM()
+            >>> model.fit_panel(panel, model.runner())
+        """
         self._system()  # There is nothing to learn, but a bad setting should show at once.
 
     def forecast_panel(self, panel: Panel, runner: Runner, levels: Sequence[float]) -> Distribution:
-        """`predict` for callers that hold a panel. The levels must rise."""
+        """Forecast series that are already laid out as arrays. Most callers want `predict`.
+
+        Args:
+            panel: The series and their horizons, from `metalearn.io.frames.to_panel`.
+            runner: What does the work on each series, from `runner()`.
+            levels: The coverage of each interval in percent, in rising order.
+
+        Returns:
+            A distribution: its `median` is series by step, and its `lower` and `upper` are level
+            by series by step.
+
+        Example:
+            {panel}
+            >>> model = ml.SCUM()
+            >>> model.forecast_panel(panel, model.runner(), [95]).upper.shape
+            (1, 3, 2)
+        """
         floored = (panel.minima >= 0) & bool(self.nonnegative)
         return self._system().forecast(panel, runner, interval_grid(levels)).finish(floored)
 

@@ -12,6 +12,7 @@ import pandas as pd
 from metalearn.core.arrays import Bools, Floats, Singles
 from metalearn.core.errors import InputError, position_of
 from metalearn.core.panel import Panel
+from metalearn.estimators.arguments import documented
 from metalearn.io.frames import Layout
 from metalearn.runner.runner import Runner
 from metalearn.systems.fforma.glossary import series_label
@@ -23,9 +24,24 @@ from metalearn.systems.fforma.words import stories
 KINDS = ("gain", "shap", "permutation")
 
 
+@documented
 @dataclass(frozen=True, repr=False, eq=False)
 class Explanation:
-    """Forecasts and all that went into them, in frames of the kind that was given."""
+    """Forecasts and all that went into them, as `FFORMA.explain` returns them.
+
+    Its frames are pandas or polars, as the series were.
+
+    Args:
+        evidence: The arrays behind its frames.
+        layout: The column names and types of the frame that was given.
+        name: The name of the forecasts' column.
+
+    Example:
+        {pretrained}
+        >>> explanation = model.explain(df)
+        >>> len(explanation.weights), len(explanation.forecasts)
+        (3, 6)
+    """
 
     evidence: Evidence
     layout: Layout
@@ -36,15 +52,39 @@ class Explanation:
         return self.text() if count == 1 else f"<Explanation of {count:,} series>"
 
     def text(self, series: Any = None) -> str:
-        """One series in plain words, by its id; the first if none is named."""
+        """Say in plain words which methods carry one series' forecast, and why.
+
+        Args:
+            series: The id of the series. By default the first.
+
+        Returns:
+            A few lines of text.
+
+        Example:
+            {pretrained}
+            >>> print(model.explain(df).text("N0002"))
+            N0002
+            ...
+        """
         row = self._row(series)
         heading = series_label(self.evidence.panel.ids[row])
         return f"{heading}\n{next(stories(self.evidence, [row]))}"
 
     def contributions(self, series: Any = None) -> Any:
-        """For one series, the weight that each feature adds to each method, the strongest first.
+        """For one series, the weight that each feature adds to each method.
 
-        The first row, "(usual)", is where the weights begin, so each column sums to a weight.
+        Args:
+            series: The id of the series. By default the first.
+
+        Returns:
+            A frame with a row for each feature, the strongest first: its name, its value, and a
+            column for each method. The first row, "(usual)", is where the weights begin, so each
+            method's column sums to its weight.
+
+        Example:
+            {pretrained}
+            >>> model.explain(df).contributions("N0002")["feature"][0]
+            '(usual)'
         """
         evidence, rows = self.evidence, [self._row(series)]
         design, inputs = evidence.model.design, evidence.inputs[rows]
@@ -57,23 +97,48 @@ class Explanation:
 
     @property
     def forecasts(self) -> Any:
-        """As `predict` gives them."""
+        """The forecasts, as `predict` gives them.
+
+        Example:
+            {pretrained}
+            >>> list(model.explain(df, level=80).forecasts.columns)
+            ['unique_id', 'ds', 'FFORMA', 'FFORMA-lo-80', 'FFORMA-hi-80']
+        """
         columns = self.evidence.distribution.columns(self.name, self.evidence.levels)
         return self.layout.step_frame(self.evidence.panel, columns)
 
     @property
     def members(self) -> Any:
-        """Each method's own forecast."""
+        """Each method's own forecast: a row for each series and step, and a column for each method.
+
+        Example:
+            {pretrained}
+            >>> model.explain(df).members["naive"].shape
+            (6,)
+        """
         names, members = self.evidence.model.design.names, self.evidence.members.swapaxes(0, 1)
         return self.layout.step_frame(self.evidence.panel, dict(zip(names, members, strict=True)))
 
     @property
     def weights(self) -> Any:
+        """The weights: a row for each series, and a column for each method.
+
+        Example:
+            {pretrained}
+            >>> model.explain(df).weights["naive"].shape
+            (3,)
+        """
         return self._by_series(self.evidence.model.design.names, self.evidence.weights)
 
     @property
     def features(self) -> Any:
-        """All that the learner sees of each series."""
+        """What the learner sees: a row for each series, and a column for each input.
+
+        Example:
+            {pretrained}
+            >>> model.explain(df).features["series_length"].tolist()
+            [14.0, 14.0, 14.0]
+        """
         return self._by_series(self.evidence.model.design.input_names, self.evidence.inputs)
 
     def _by_series(self, names: list[str], values: Any) -> Any:

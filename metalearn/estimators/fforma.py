@@ -14,7 +14,7 @@ from metalearn.core.arrays import Floats
 from metalearn.core.errors import InputError, checked_choice, checked_count, note
 from metalearn.core.isolation import caller_state_kept
 from metalearn.core.panel import Panel
-from metalearn.estimators.arguments import Level, checked_levels
+from metalearn.estimators.arguments import Level, checked_levels, documented
 from metalearn.estimators.base import Forecaster, details_frame, not_fitted
 from metalearn.estimators.training_set import TrainingSet
 from metalearn.io.frames import PerSeries
@@ -36,10 +36,16 @@ _STORED = (
 )
 
 
+@documented
 class FFORMA(Forecaster):
-    """Weights a pool of methods for each series, by a learner trained on holdouts.
+    """Forecast each series by a weighted mean of methods, with weights learned from many series.
+
+    Trees learn, from the last points of each training series, which methods suit which features
+    (Montero-Manso et al. 2020). Call `fit` to train on your series, or `FFORMA.pretrained` for a
+    shipped model.
 
     Args:
+        {h}
         preset: "default" adapts the shipped model to the data given to `fit`. "paper" is the
             2018 recipe, trained from nothing.
         pool: Method names and statsforecast models, in place of the preset's.
@@ -49,7 +55,13 @@ class FFORMA(Forecaster):
             the paper preset, and otherwise 0.
         time_budget: Seconds after which tuning begins no new trial.
         alias: The name of its column in results.
-        **core: See `Forecaster`.
+        {**core}
+
+    Example:
+        {sample}
+        >>> model = ml.FFORMA(h=2, pool=["naive", "theta"]).fit(df)
+        >>> list(model.predict(level=95).columns)
+        ['unique_id', 'ds', 'FFORMA', 'FFORMA-lo-95', 'FFORMA-hi-95']
     """
 
     trains = True
@@ -82,12 +94,32 @@ class FFORMA(Forecaster):
 
     @property
     def name(self) -> str:
+        """The name of its column in results, which is its `alias`.
+
+        Example:
+            >>> import metalearn as ml
+            >>> ml.FFORMA(alias="sales").name
+            'sales'
+        """
         return str(self.alias)
 
     @classmethod
     @caller_state_kept()
     def pretrained(cls, preset: str = "default", **core: Any) -> Self:
-        """A shipped model, ready to `predict` with no `fit`."""
+        """Open a shipped model.
+
+        Args:
+            preset: Which one: "default" or "paper".
+            **core: Other arguments of `FFORMA`, such as `h` and `season_length`.
+
+        Returns:
+            A model that is ready to `predict`, with no `fit`.
+
+        Example:
+            {sample}
+            >>> ml.FFORMA.pretrained(h=2).predict(df).shape
+            (6, 3)
+        """
         preset_named(preset)
         estimator = cls(preset=preset, **core)
         estimator.model_ = shipped_model(preset)
@@ -95,7 +127,21 @@ class FFORMA(Forecaster):
 
     @caller_state_kept()
     def fit(self, df: Any, **columns: str) -> Self:
-        """Train on a long frame, or on a `TrainingSet`, whose preset, pool and engine apply."""
+        """Train the model, and keep the series as those that `predict` forecasts by default.
+
+        Args:
+            {df}
+                It may also be a `TrainingSet`, whose preset, pool and engine then apply.
+            {**columns}
+
+        Returns:
+            The model itself. Its `training_set_` holds what it learned from.
+
+        Example:
+            {sample}
+            >>> len(ml.FFORMA(h=2, pool=["naive", "theta"]).fit(df).training_set_)
+            3
+        """
         if not isinstance(df, TrainingSet):
             return super().fit(df, **columns)
         self._train(df.design, df, self.runner())
@@ -104,7 +150,20 @@ class FFORMA(Forecaster):
 
     @caller_state_kept()
     def training_set(self, df: Any, **columns: str) -> TrainingSet:
-        """Run the costly half of `fit` alone: the features and the pool, on holdouts."""
+        """Run the costly half of `fit` alone: the features and the pool, on holdouts.
+
+        Args:
+            {df}
+            {**columns}
+
+        Returns:
+            A `TrainingSet`, which can be inspected, saved, and given to `fit`.
+
+        Example:
+            {training set}
+            >>> training_set
+            <TrainingSet of 3 series for naive, theta>
+        """
         design = self._design()
         holdouts = build_holdouts(self._panel(df, **columns)[0], design, self.runner())
         if holdouts is None:
@@ -113,7 +172,20 @@ class FFORMA(Forecaster):
 
     @caller_state_kept()
     def weights(self, df: Any = None, **arguments: Any) -> Any:
-        """Each method's weight for each series. It takes `predict`'s arguments, but `level`."""
+        """The weight that each method has in each series' forecast.
+
+        Args:
+            {df or fitted}
+            {**arguments}
+
+        Returns:
+            A frame with a row for each series: the id, then a column for each method.
+
+        Example:
+            {pretrained}
+            >>> model.weights(df).set_index("unique_id").sum(axis=1).round(6).tolist()
+            [1.0, 1.0, 1.0]
+        """
         model = self._trained()
         panel, layout = self._panel(df, **arguments)
         weights = np.vstack([block.weights for block in model.weigh(panel, self.runner())])
@@ -121,7 +193,20 @@ class FFORMA(Forecaster):
 
     @caller_state_kept()
     def failures(self, df: Any = None, **arguments: Any) -> Any:
-        """A row for each series and method where seasonal naive stands in, with the cause."""
+        """Find where a method fails, so that seasonal naive stands in for it.
+
+        Args:
+            {df or fitted}
+            {**arguments}
+
+        Returns:
+            A frame with a row for each such series and method, and the cause.
+
+        Example:
+            {pretrained}
+            >>> list(model.failures(df).columns)
+            ['unique_id', 'method', 'failure']
+        """
         work = self._trained().design.work
         panel, layout = self._panel(df, **arguments)
         details = details_frame(panel, layout, work, self.runner())
@@ -130,7 +215,13 @@ class FFORMA(Forecaster):
 
     @property
     def feature_importances_(self) -> pd.Series:
-        """Each feature's share of the trees' total gain, by name, the greatest first."""
+        """Each feature's share of the trees' total gain, by name, the greatest first.
+
+        Example:
+            >>> import metalearn as ml
+            >>> round(float(ml.FFORMA.pretrained().feature_importances_.sum()), 6)
+            1.0
+        """
         model = self._trained()
         names = pd.Index(model.design.input_names, name="feature")
         shares = pd.Series(gain_shares(model.boosters, len(names)), names, name="importance")
@@ -140,10 +231,24 @@ class FFORMA(Forecaster):
     def importances(
         self, df: Any = None, *, kind: str = "gain", max_series: int = 1_000, **arguments: Any
     ) -> Any:
-        """A row for each feature: its `importance` overall, then a column for each method.
+        """Measure how much each feature matters to the weights.
 
-        `kind` is "gain", "shap" or "permutation". The last two are measured on at most `max_series`
-        series: of a frame, of a `TrainingSet`, or by default of the model's own training set.
+        Args:
+            df: What "shap" and "permutation" are measured on: series in any form that `fit` takes,
+                or by default the model's own training set.
+            kind: "gain" is a feature's share of the gain of the trees' splits. "shap" is the mean
+                weight that it moves. "permutation" is the rise in OWA when it is shuffled.
+            max_series: The most series to measure on. They are drawn at random.
+            {**arguments}
+
+        Returns:
+            A frame with a row for each feature, the most important first: its name, its overall
+            `importance`, then a column for each method.
+
+        Example:
+            >>> import metalearn as ml
+            >>> list(ml.FFORMA.pretrained().importances().columns[:2])
+            ['feature', 'importance']
         """
         from metalearn.estimators import explanation
 
@@ -157,7 +262,22 @@ class FFORMA(Forecaster):
 
     @caller_state_kept()
     def explain(self, df: Any = None, *, level: Level = None, **arguments: Any) -> "Explanation":
-        """Forecast as `predict` does, and keep the weights, features and members behind it."""
+        """Forecast as `predict` does, and keep the weights, features and members behind it.
+
+        Args:
+            {df or fitted}
+            {level}
+            {**arguments}
+
+        Returns:
+            An explanation. It has the frames `forecasts`, `members`, `weights` and `features`, and
+            the methods `text` and `contributions` for one series.
+
+        Example:
+            {pretrained}
+            >>> model.explain(df)
+            <Explanation of 3 series>
+        """
         from metalearn.estimators.explanation import Explanation
 
         model, levels = self._trained(), checked_levels(level)
@@ -166,7 +286,18 @@ class FFORMA(Forecaster):
         return Explanation(evidence, layout, self.name)
 
     def describe(self) -> str:
-        """What the model was trained on, with which settings and scores."""
+        """Say what the model was trained on, with which settings and scores.
+
+        Returns:
+            Some lines of text, to be printed.
+
+        Example:
+            >>> import metalearn as ml
+            >>> print(ml.FFORMA.pretrained().describe())
+            Model
+              Preset:       default
+            ...
+        """
         from metalearn.systems.fforma.words import description
 
         return description(self._trained())
@@ -181,12 +312,41 @@ class FFORMA(Forecaster):
         level: Sequence[float] | None = None,
         fitted: bool = False,
     ) -> dict[str, Floats]:
-        """Forecast one array, as `StatsForecast(models=[...])` asks. Regressors are ignored."""
+        """Forecast one array, as `StatsForecast(models=[...])` asks. For a frame, call `predict`.
+
+        Args:
+            y: The values of one series.
+            h: How many steps to forecast.
+            X: Past regressors, which are ignored.
+            X_future: Future regressors, which are ignored.
+            level: The coverage of each prediction interval, in percent.
+            fitted: Add in-sample forecasts. FFORMA has none, so they are NaN.
+
+        Returns:
+            An array of `h` values under "mean", and one for each bound.
+
+        Example:
+            {sample}
+            >>> y = df["y"].to_numpy()[:14]
+            >>> list(ml.FFORMA(season_length=1).forecast(y, h=2, level=[95]))
+            ['mean', 'lo-95', 'hi-95']
+        """
         return self.new().forecast(y, h, level, fitted)
 
     @caller_state_kept()
     def new(self) -> "SeriesModel":
-        """What `StatsForecast.fit` keeps for a series. If untrained, it has the shipped model."""
+        """Make what `StatsForecast.fit` keeps for a series.
+
+        Returns:
+            A model of one array, with `fit(y)` and `predict(h)`. It uses the shipped model if this
+            one is untrained.
+
+        Example:
+            {sample}
+            >>> y = df["y"].to_numpy()[:14]
+            >>> ml.FFORMA(season_length=1).new().fit(y).predict(h=2)["mean"].shape
+            (2,)
+        """
         from metalearn.estimators.series_model import SeriesModel
 
         shipped = self.pool is None and self.engine == "native" and not hasattr(self, "model_")
@@ -194,13 +354,38 @@ class FFORMA(Forecaster):
 
     @caller_state_kept()
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model as one file, which `metalearn.load` opens. It holds none of the data."""
+        """Write the model as one file, which `metalearn.load` opens. It holds none of the data.
+
+        Args:
+            path: Where to write it. A file that is there is replaced.
+
+        Example:
+            >>> import metalearn as ml
+            >>> ml.FFORMA.pretrained(h=2).save("sales.model")
+            >>> ml.load("sales.model").h
+            2
+        """
         archive = model_archive(self._trained())
         archive.manifest["settings"] = {name: _plain(getattr(self, name)) for name in _STORED}
         archive.write(path)
 
     @classmethod
     def from_archive(cls, archive: Archive, members: Iterable[Any] = ()) -> Self:
+        """Rebuild a model from the contents of its file. Most callers want `metalearn.load`.
+
+        Args:
+            archive: The contents, from `read_archive`.
+            members: Any models of its pool that are neither ours nor statsforecast's.
+
+        Returns:
+            The trained model.
+
+        Example:
+            >>> import metalearn as ml
+            >>> from metalearn.core.archive import read_archive, shipped_path
+            >>> ml.FFORMA.from_archive(read_archive(shipped_path("paper"))).preset
+            'paper'
+        """
         model = restore_model(archive, members)
         design = model.design
         pool = None if _has_preset_pool(design) else list(design.pool)

@@ -14,7 +14,7 @@ from metalearn.core.atomic import atomic_path, draft_beside
 from metalearn.core.errors import InputError, MetalearnWarning, note
 from metalearn.core.isolation import caller_state_kept
 from metalearn.core.progress import progress
-from metalearn.estimators.arguments import Level, checked_levels
+from metalearn.estimators.arguments import Level, checked_levels, documented
 from metalearn.estimators.base import Forecaster
 from metalearn.io.partitions import whole_series_partitions
 
@@ -22,6 +22,7 @@ _PATTERN = "forecast-*.parquet"
 _NOTES_SHOWN = 5
 
 
+@documented
 @caller_state_kept()
 def forecast_partitions(
     source: str | os.PathLike[str],
@@ -31,10 +32,30 @@ def forecast_partitions(
     client: Any,
     level: Level = None,
 ) -> None:
-    """Forecast a folder of long Parquet files into another, which appears whole or not at all.
+    """Forecast a folder of Parquet files into another, on a Dask cluster.
 
-    `model` is any forecaster that is ready to `predict`. The workers do the reading and writing,
-    so they must see both folders at the same paths. A series may be spread over several files.
+    The workers do the reading and writing, so they must see both folders at the same paths.
+
+    Args:
+        source: A folder of Parquet files of long frames. A series may be spread over several.
+        target: The folder of forecasts, which appears whole or not at all. It must be new, or hold
+            only earlier forecasts, which are replaced.
+        model: Any of the five systems, ready to `predict`.
+        {client}
+        {level}
+
+    Example:
+        {sample}
+        >>> from pathlib import Path
+        >>> import pandas as pd
+        >>> from dask.distributed import Client
+        >>> Path("sales").mkdir()
+        >>> df.to_parquet("sales/part-0.parquet")
+        >>> local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+        >>> with Client(n_workers=1, threads_per_worker=1, **local) as client:
+        ...     ml.forecast_partitions("sales", "forecasts", model=ml.SCUM(h=2), client=client)
+        >>> pd.read_parquet("forecasts").shape
+        (6, 3)
     """
     from distributed import as_completed
 

@@ -8,13 +8,17 @@ from typing import Any
 
 from metalearn.core.errors import InputError
 from metalearn.core.isolation import caller_state_kept
+from metalearn.estimators.arguments import documented
 from metalearn.estimators.base import Forecaster
 from metalearn.io.frames import PerSeries
 from metalearn.pool.members import METHOD_NAMES, Method, resolve_pool
 from metalearn.systems.planned import Alone, PlannedSystem
 
 
+@documented
 class WeightingForecaster(Forecaster):
+    """A system whose weights can be shown."""
+
     @caller_state_kept()
     def weights(
         self,
@@ -24,18 +28,42 @@ class WeightingForecaster(Forecaster):
         season_length: PerSeries | None = None,
         **columns: str,
     ) -> Any:
-        """A row for each series and a column for each member, with 0 where it takes no part."""
+        """The weight that each member has in each series' forecast.
+
+        Args:
+            {df or fitted}
+            {overrides}
+
+        Returns:
+            A frame with a row for each series: the id, then a column for each member, with 0 where
+            it takes no part.
+
+        Example:
+            {sample}
+            >>> list(ml.WeightedEnsemble(h=2, models=["naive", "ses"]).weights(df).columns)
+            ['unique_id', 'naive', 'ses']
+        """
         panel, layout = self._panel(df, h, season_length, **columns)
         return layout.series_frame(panel, self._system().weights(panel, self.runner()))
 
 
+@documented
 class SCUM(Forecaster):
     """The median of ETS, CES, stepwise ARIMA and dynamic optimised Theta, for points and bounds.
 
+    It follows Petropoulos and Svetunkov (2020), and needs no training.
+
     Args:
+        {h}
         weekly_cycle: On data finer than daily, with three weeks of it or more, give ETS, CES and
             Theta the week as their season.
-        **core: The arguments of every `Forecaster`.
+        {**core}
+
+    Example:
+        {sample}
+        >>> model = ml.SCUM(h=2)
+        >>> list(model.predict(df).columns)
+        ['unique_id', 'ds', 'SCUM']
     """
 
     def __init__(
@@ -50,10 +78,14 @@ class SCUM(Forecaster):
         return MedianSystem(self.weekly_cycle, self._seed)
 
 
+@documented
 class WeightedEnsemble(WeightingForecaster):
     """A mean of models, each weighted by its one-step errors on the series' last prefixes.
 
+    It follows Pawlikowski and Chorowska (2020), and needs no training.
+
     Args:
+        {h}
         models: Method names, statsforecast models and `metalearn.pool.modifiers` for all series.
             By default each series' period, trend and season choose them.
         prefixes: How many one-step errors make a score. By default the horizon, within 6 to 24.
@@ -66,7 +98,13 @@ class WeightedEnsemble(WeightingForecaster):
             out of 2, below this on the last horizon. 0 turns the rule off, and so does `models`.
         look_alike: Where a window of any series correlates almost perfectly with a series' end,
             forecast by what followed it. Forecasts then depend on the other series in the call.
-        **core: The arguments of every `Forecaster`.
+        {**core}
+
+    Example:
+        {sample}
+        >>> model = ml.WeightedEnsemble(h=2, models=["naive", "ses", "damped"])
+        >>> list(model.predict(df).columns)
+        ['unique_id', 'ds', 'WeightedEnsemble']
     """
 
     def __init__(
@@ -106,10 +144,15 @@ class WeightedEnsemble(WeightingForecaster):
         )
 
 
+@documented
 class OptimumCombination(WeightingForecaster):
     """Three models, under the weights that minimise a proxy of OWA on each series' own past.
 
+    It follows Roubinchtein's M4 entry, and needs no training. Under `nonnegative`, seasonal
+    naive replaces a forecast that goes below zero where the history never did.
+
     Args:
+        {h}
         smoothing: "ets" or "tbats". "auto" takes TBATS for seasons longer than 12.
         arima: "seasonal", or "fourier" for waves with ARIMA errors. "auto" takes the waves for
             seasons longer than 12.
@@ -117,8 +160,13 @@ class OptimumCombination(WeightingForecaster):
             of the last horizon from a fit without it. "auto" takes "both" for monthly data and
             data finer than daily. A series too short for a holdout gets "fit".
         penalty: What the criterion adds for each unit between the weights' sum and 1.
-        **core: The arguments of every `Forecaster`. Under `nonnegative`, seasonal naive replaces
-            a forecast that goes below zero where the history never did.
+        {**core}
+
+    Example:
+        {sample}
+        >>> model = ml.OptimumCombination(h=2)
+        >>> list(model.predict(df).columns)
+        ['unique_id', 'ds', 'OptimumCombination']
     """
 
     def __init__(
@@ -145,13 +193,15 @@ class OptimumCombination(WeightingForecaster):
         )
 
 
+@documented
 class DecompositionExperts(Forecaster):
     """Split each series into trend, season and irregular part, and combine 2,400 experts on them.
 
-    It follows Gulhane (2005), but chooses among the experts from the past alone. It learns nothing
-    across series. The arguments that all systems share are those of `Forecaster`.
+    It follows Gulhane (2005), but chooses among the experts from the past alone. It needs no
+    training.
 
     Args:
+        {h}
         combiner: "median", "mean", "bayesian", "wavelet", "brute_force", "strict_clique",
             "pruned_clique", "elimination", "median_elimination", "accretion", "horizontal" or
             "cluster_gated".
@@ -161,6 +211,13 @@ class DecompositionExperts(Forecaster):
         experts: "all", or one or a list of the tools "arima", "holt_winters", "network" and
             "genetic", each of which is one expert.
         n_origins: Past origins on which experts are judged, and from which intervals come.
+        {**core}
+
+    Example:
+        {sample}
+        >>> model = ml.DecompositionExperts(h=2, combiner="mean")
+        >>> list(model.predict(df).columns)
+        ['unique_id', 'ds', 'DecompositionExperts']
     """
 
     def __init__(

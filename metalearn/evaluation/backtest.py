@@ -20,6 +20,7 @@ from metalearn.estimators.arguments import (
     Level,
     checked_levels,
     checked_seed,
+    documented,
     make_runner,
     required_horizon,
 )
@@ -38,6 +39,7 @@ _USUAL_LEVEL = 95.0
 _VALUES_IN_MEMORY = 3_000_000
 
 
+@documented
 @dataclass(frozen=True, repr=False, eq=False)
 class Backtest:
     """The result of `backtest`, in frames of the kind that it was given.
@@ -48,6 +50,12 @@ class Backtest:
         forecasts: A row for each observed value in each window: its id, time and `cutoff`, the
             value, and each method's columns.
         level: The level of the intervals behind MSIS and coverage.
+
+    Example:
+        {sample}
+        >>> result = ml.backtest(df, h=2, methods=["naive", "rw_drift"], n_windows=2)
+        >>> list(result.forecasts.columns[:5])
+        ['unique_id', 'ds', 'cutoff', 'y', 'naive']
     """
 
     leaderboard: Any
@@ -61,6 +69,7 @@ class Backtest:
         return table.to_string(index=False, float_format="{:.3f}".format)
 
 
+@documented
 @caller_state_kept()
 def backtest(
     df: Any,
@@ -90,6 +99,7 @@ def backtest(
     own origin.
 
     Args:
+        {df}
         h: Steps in each window: one number, or a mapping from id to number.
         methods: Names of systems or methods, statsforecast models, or estimators, which are cloned.
             All five systems by default.
@@ -97,8 +107,17 @@ def backtest(
         step_size: Steps between origins. By default `h`, so that windows do not overlap.
         level: The intervals in `forecasts`. The leaderboard scores the 95% interval, or the widest
             one if levels are given and 95 is not among them.
+        {shared}
 
-    The other arguments are those of every `Forecaster`.
+    Returns:
+        A result with two frames. Its `leaderboard` has a row for each method, the best OWA first.
+        Its `forecasts` has each window's forecasts beside what happened.
+
+    Example:
+        {sample}
+        >>> result = ml.backtest(df, h=2, methods=["naive", "rw_drift"], n_windows=2)
+        >>> result.leaderboard["method"].tolist()
+        ['rw_drift', 'naive']
     """
     required_horizon(h)
     count = checked_count(n_windows, "n_windows", 1)

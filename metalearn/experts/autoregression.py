@@ -13,6 +13,7 @@ from metalearn.numerics.jit import kernel
 _POINTS_A_PARAMETER = 3
 _FLAT = 1e-10
 
+# The genetic algorithm.
 _POPULATION = 8
 _FIRST_CHILDREN, _LATER_CHILDREN = 120, 12
 _MUTATION = 0.4

@@ -15,22 +15,68 @@ MEASURES = ("mape", "mad")
 
 @dataclass(frozen=True, eq=False)
 class Combination:
-    """Call it on forecasts by the same experts, a row for each point, to combine them."""
+    """What a combiner chose. Call it on forecasts by the same experts to combine them.
 
-    weights: Floats  # One for each expert. They sum to 1.
-    by_median: bool = False  # If so, it takes the plain median of its members.
+    Args:
+        weights: A weight for each expert. They sum to 1.
+        by_median: Take the plain median of the experts that have any weight.
+
+    Example:
+        >>> from metalearn import experts
+        >>> past, actual = [[9, 12, 15], [19, 21, 26], [28, 33, 37]], [10, 20, 30]
+        >>> chosen = experts.greedy_elimination(past, actual)
+        >>> chosen.weights.tolist()
+        [0.5, 0.5, 0.0]
+    """
+
+    weights: Floats
+    by_median: bool = False
 
     @classmethod
     def of(cls, members: ArrayLike, experts: int, *, by_median: bool = False) -> Self:
+        """Give equal weights to some of the experts.
+
+        Args:
+            members: Their columns, counted from 0.
+            experts: How many experts there are in all.
+            by_median: Take the members' median, and not their mean.
+
+        Returns:
+            The combination.
+
+        Example:
+            >>> from metalearn import experts
+            >>> experts.Combination.of([0, 2], 3).weights.tolist()
+            [0.5, 0.0, 0.5]
+        """
         counts = np.bincount(members, minlength=experts)
         return cls(counts / counts.sum(), by_median)
 
     @property
     def members(self) -> Ints:
-        """The columns that it uses."""
+        """The columns that it uses.
+
+        Example:
+            >>> from metalearn import experts
+            >>> experts.Combination.of([2, 0], 3).members.tolist()
+            [0, 2]
+        """
         return np.flatnonzero(self.weights)
 
     def __call__(self, forecasts: ArrayLike) -> Floats:
+        """Combine forecasts.
+
+        Args:
+            forecasts: A row for each point, and a column for each expert.
+
+        Returns:
+            The combined forecast of each point.
+
+        Example:
+            >>> from metalearn import experts
+            >>> experts.Combination.of([0, 1], 3)([[48, 53, 60]]).tolist()
+            [50.5]
+        """
         matrix = matching(forecasts, self.weights.size)
         if not self.by_median:
             return matrix @ self.weights
@@ -38,13 +84,41 @@ class Combination:
 
 
 def mean(forecasts: ArrayLike, actual: ArrayLike | None = None) -> Combination:
-    """The mean of all. It takes `actual` only so that it can be called like the others."""
+    """Combine by the mean of all experts.
+
+    Args:
+        forecasts: A row for each point, and a column for each expert.
+        actual: Only checked. It is taken so that all combiners can be called alike.
+
+    Returns:
+        A `Combination`, to call on new forecasts by the same experts.
+
+    Example:
+        >>> from metalearn import experts
+        >>> forecasts = [[49, 53, 60]]
+        >>> experts.mean(forecasts)(forecasts).round(6).tolist()
+        [54.0]
+    """
     matrix = checked_matrix(forecasts) if actual is None else checked_past(forecasts, actual)[0]
     return Combination(np.full(matrix.shape[1], 1 / matrix.shape[1]))
 
 
 def median(forecasts: ArrayLike, actual: ArrayLike | None = None) -> Combination:
-    """The median of all."""
+    """Combine by the median of all experts.
+
+    Args:
+        forecasts: A row for each point, and a column for each expert.
+        actual: Only checked. It is taken so that all combiners can be called alike.
+
+    Returns:
+        A `Combination`, to call on new forecasts by the same experts.
+
+    Example:
+        >>> from metalearn import experts
+        >>> forecasts = [[49, 53, 60]]
+        >>> experts.median(forecasts)(forecasts).round(6).tolist()
+        [53.0]
+    """
     return Combination(mean(forecasts, actual).weights, by_median=True)
 
 
@@ -55,9 +129,23 @@ def rolling(
     *,
     every: int = 1,
 ) -> Floats:
-    """Combine one-step forecasts, choosing anew after each `every` points from all before them.
+    """Score a combiner honestly: combine each one-step forecast by a choice made before it.
 
-    The first `every` points have no past, and get the mean.
+    Args:
+        combiner: A function of past forecasts and actual values, such as `bayesian`.
+        forecasts: Past forecasts, with a row for each point and a column for each expert.
+        actual: The value at each of those points.
+        every: How many points pass between choices. The first so many have no past, and get the
+            mean.
+
+    Returns:
+        The combined forecast of each point.
+
+    Example:
+        >>> from metalearn import experts
+        >>> past, actual = [[9, 12, 15], [19, 21, 26], [28, 33, 37]], [10, 20, 30]
+        >>> experts.rolling(experts.bayesian, past, actual).round(6).tolist()
+        [12.0, 19.0, 29.25]
     """
     matrix, truth = checked_past(forecasts, actual)
     combined = []

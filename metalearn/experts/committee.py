@@ -28,6 +28,7 @@ from metalearn.experts.schedule import Schedule
 # How much of the trend and of the irregular part an expert sees, which bounds its cost.
 MEMORY = 600
 
+# The standard errors.
 _RANDOM_WALK_POWER = 0.5
 _DISAGREEMENT = 1.5
 _LEAST_LEVEL = 0.2

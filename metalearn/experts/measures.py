@@ -16,16 +16,57 @@ _RAE_LIMITS = 0.01, 10.0
 
 
 def mse(actual: ArrayLike, forecast: ArrayLike) -> Floats:
+    """The mean squared error.
+
+    Args:
+        actual: The values of one series.
+        forecast: Their forecasts, or a matrix with a column for each expert.
+
+    Returns:
+        One figure, or one for each expert.
+
+    Example:
+        >>> from metalearn import experts
+        >>> float(experts.mse([10, 20], [12, 19]).round(2))
+        2.5
+    """
     y, f = _paired(actual, forecast)
     return np.mean((f - y) ** 2, axis=-1)
 
 
 def rmse(actual: ArrayLike, forecast: ArrayLike) -> Floats:
+    """The root of the mean squared error.
+
+    Args:
+        actual: The values of one series.
+        forecast: Their forecasts, or a matrix with a column for each expert.
+
+    Returns:
+        One figure, or one for each expert.
+
+    Example:
+        >>> from metalearn import experts
+        >>> float(experts.rmse([10, 20], [12, 19]).round(2))
+        1.58
+    """
     return np.sqrt(mse(actual, forecast))
 
 
 def nmse(actual: ArrayLike, forecast: ArrayLike) -> Floats:
-    """The mean squared error over the variance of the actual values."""
+    """The mean squared error over the variance of the actual values, which must vary.
+
+    Args:
+        actual: The values of one series.
+        forecast: Their forecasts, or a matrix with a column for each expert.
+
+    Returns:
+        One figure, or one for each expert.
+
+    Example:
+        >>> from metalearn import experts
+        >>> float(experts.nmse([10, 20], [12, 19]).round(2))
+        0.1
+    """
     y = checked_series(actual, "actual")
     if np.ptp(y) == 0:
         raise InputError("actual is constant, so NMSE has no variance to divide by. Use mse.")
@@ -33,22 +74,75 @@ def nmse(actual: ArrayLike, forecast: ArrayLike) -> Floats:
 
 
 def mad(actual: ArrayLike, forecast: ArrayLike) -> Floats:
-    """The mean absolute deviation from the actual values."""
+    """The mean absolute deviation from the actual values.
+
+    Args:
+        actual: The values of one series.
+        forecast: Their forecasts, or a matrix with a column for each expert.
+
+    Returns:
+        One figure, or one for each expert.
+
+    Example:
+        >>> from metalearn import experts
+        >>> float(experts.mad([10, 20], [12, 19]).round(2))
+        1.5
+    """
     y, f = _paired(actual, forecast)
     return np.mean(np.abs(f - y), axis=-1)
 
 
 def mape(actual: ArrayLike, forecast: ArrayLike) -> Floats:
+    """The mean absolute percentage error. No actual value may be zero.
+
+    Args:
+        actual: The values of one series.
+        forecast: Their forecasts, or a matrix with a column for each expert.
+
+    Returns:
+        One figure, or one for each expert.
+
+    Example:
+        >>> from metalearn import experts
+        >>> float(experts.mape([10, 20], [12, 19]).round(2))
+        12.5
+    """
     return np.mean(_percentages(actual, forecast), axis=-1)
 
 
 def mdape(actual: ArrayLike, forecast: ArrayLike) -> Floats:
-    """The median absolute percentage error."""
+    """The median absolute percentage error. No actual value may be zero.
+
+    Args:
+        actual: The values of one series.
+        forecast: Their forecasts, or a matrix with a column for each expert.
+
+    Returns:
+        One figure, or one for each expert.
+
+    Example:
+        >>> from metalearn import experts
+        >>> float(experts.mdape([10, 20], [12, 19]).round(2))
+        12.5
+    """
     return np.median(_percentages(actual, forecast), axis=-1)
 
 
 def uape(actual: ArrayLike, forecast: ArrayLike) -> Floats:
-    """The unbiased absolute percentage error, better known as sMAPE."""
+    """The unbiased absolute percentage error, better known as sMAPE, from 0 to 200.
+
+    Args:
+        actual: The values of one series.
+        forecast: Their forecasts, or a matrix with a column for each expert.
+
+    Returns:
+        One figure, or one for each expert.
+
+    Example:
+        >>> from metalearn import experts
+        >>> float(experts.uape([10, 20], [12, 19]).round(2))
+        11.66
+    """
     return smape(*_paired(actual, forecast))
 
 
@@ -59,10 +153,22 @@ def rae(
     benchmark: ArrayLike | None = None,
     summary: str = "geometric",
 ) -> Floats:
-    """Absolute errors over a benchmark's, held within 0.01 and 10: GMRAE, AMRAE or MdRAE.
+    """Absolute errors over a benchmark's, each held within 0.01 and 10.
 
-    `summary` is "geometric", "mean" or "median". The default benchmark is the random walk, which
-    has no forecast of the first point, so that point is left out.
+    Args:
+        actual: The values of one series.
+        forecast: Their forecasts, or a matrix with a column for each expert.
+        benchmark: The forecasts to compare with. By default the random walk's, which has none of
+            the first point, so that point is left out.
+        summary: "geometric" for GMRAE, "mean" for AMRAE, or "median" for MdRAE.
+
+    Returns:
+        One figure, or one for each expert.
+
+    Example:
+        >>> from metalearn import experts
+        >>> float(experts.rae([10, 20], [12, 19]).round(2))
+        0.1
     """
     checked_choice(summary, "summary", ("geometric", "mean", "median"))
     y, f = _paired(actual, forecast, least=2 if benchmark is None else 1)
@@ -79,15 +185,39 @@ def rae(
 
 
 def dvs(actual: ArrayLike, forecast: ArrayLike) -> Floats:
-    """Direction variation symmetry: the share of steps at which both move the same way."""
+    """Direction variation symmetry: the share of steps at which both move the same way.
+
+    Args:
+        actual: The values of one series.
+        forecast: Their forecasts, or a matrix with a column for each expert.
+
+    Returns:
+        One figure, or one for each expert.
+
+    Example:
+        >>> from metalearn import experts
+        >>> float(experts.dvs([10, 20], [12, 19]).round(2))
+        1.0
+    """
     y, f = _paired(actual, forecast, least=2)
     return np.mean(np.sign(np.diff(y)) * np.sign(np.diff(f)) > 0, axis=-1)
 
 
 def time_distance(x: ArrayLike, y: ArrayLike, *, centred: bool = True) -> Floats:
-    """Euclid's distance, by default after each series' mean is removed.
+    """The Euclidean distance between series.
 
-    Either argument may be a matrix of series in columns, which adds an axis to the result.
+    Args:
+        x: One series, or a matrix with a column for each series.
+        y: Likewise, with as many points.
+        centred: Remove each series' mean first.
+
+    Returns:
+        One distance, with an axis added for each argument that is a matrix.
+
+    Example:
+        >>> from metalearn import experts
+        >>> float(experts.time_distance([1, 2], [4, 6], centred=False))
+        5.0
     """
     from scipy.spatial.distance import cdist
 
@@ -98,9 +228,21 @@ def time_distance(x: ArrayLike, y: ArrayLike, *, centred: bool = True) -> Floats
 
 
 def wavelet_distance(x: ArrayLike, y: ArrayLike) -> Floats:
-    """-log |correlation of the Haar details| (Struzik and Siebes 1999). Shapes as `time_distance`.
+    """A distance between shapes: -log |correlation of Haar details| (Struzik and Siebes 1999).
 
     A flat series is at 0 from another flat one, and infinitely far from the rest.
+
+    Args:
+        x: One series, or a matrix with a column for each series.
+        y: Likewise, with as many points.
+
+    Returns:
+        One distance, with an axis added for each argument that is a matrix.
+
+    Example:
+        >>> from metalearn import experts
+        >>> float(experts.wavelet_distance([1, 4, 2, 5], [10, 40, 20, 50]).round(6))
+        0.0
     """
     rows, others, shape = _as_rows(x, y)
     correlations = np.abs(_directions(rows) @ _directions(others).T)

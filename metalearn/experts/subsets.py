@@ -27,7 +27,23 @@ _PART_NAMES = ("trend", "season", "irregular part")
 def brute_force(
     forecasts: ArrayLike, actual: ArrayLike, *, largest: int = 4, measure: str = "mape"
 ) -> Combination:
-    """The subset of at most `largest` experts whose mean has the least error."""
+    """Choose the small subset of experts whose mean has the least error (thesis, section 3.2.1).
+
+    Args:
+        forecasts: Past forecasts, with a row for each point and a column for each expert.
+        actual: The value at each of those points.
+        largest: The most experts in a subset. There may be at most five million subsets.
+        measure: The error to minimise: "mape", or "mad" for the mean absolute error.
+
+    Returns:
+        A `Combination`, to call on new forecasts by the same experts.
+
+    Example:
+        >>> from metalearn import experts
+        >>> past, actual = [[9, 12, 15], [19, 21, 26], [28, 33, 37]], [10, 20, 30]
+        >>> experts.brute_force(past, actual).members.tolist()
+        [0, 1]
+    """
     errors = np.ascontiguousarray(signed_errors(forecasts, actual, measure).T)
     sizes = range(1, min(checked_count(largest, "largest", 1), len(errors)) + 1)
     subsets = 0
@@ -63,7 +79,25 @@ def _best_of_size(errors: Floats, size: int) -> tuple[float, list[int]]:
 def strict_clique(
     forecasts: ArrayLike, actual: ArrayLike, *, limit: int = 100_000, measure: str = "mape"
 ) -> Combination:
-    """Approach 1: the best clique, where an edge joins two whose mean is no worse than either."""
+    """Choose the clique of experts whose mean has the least error (thesis, section 3.2.2).
+
+    An edge joins two experts if their mean is no worse than either.
+
+    Args:
+        forecasts: Past forecasts, with a row for each point and a column for each expert.
+        actual: The value at each of those points.
+        limit: About the most cliques of each size to form.
+        measure: The error to minimise: "mape", or "mad" for the mean absolute error.
+
+    Returns:
+        A `Combination`, to call on new forecasts by the same experts.
+
+    Example:
+        >>> from metalearn import experts
+        >>> past, actual = [[9, 12, 15], [19, 21, 26], [28, 33, 37]], [10, 20, 30]
+        >>> experts.strict_clique(past, actual).members.tolist()
+        [0, 1]
+    """
     from scipy.spatial.distance import cdist
 
     errors = np.ascontiguousarray(signed_errors(forecasts, actual, measure).T)
@@ -74,7 +108,25 @@ def strict_clique(
 def pruned_clique(
     forecasts: ArrayLike, actual: ArrayLike, *, limit: int = 100_000, measure: str = "mape"
 ) -> Combination:
-    """Approach 2: all experts are joined, so `limit` alone prunes the search."""
+    """Choose a subset by growing the best of each size (thesis, section 3.2.3).
+
+    It is `strict_clique` with all experts joined, so that `limit` alone prunes the search.
+
+    Args:
+        forecasts: Past forecasts, with a row for each point and a column for each expert.
+        actual: The value at each of those points.
+        limit: About the most cliques of each size to form.
+        measure: The error to minimise: "mape", or "mad" for the mean absolute error.
+
+    Returns:
+        A `Combination`, to call on new forecasts by the same experts.
+
+    Example:
+        >>> from metalearn import experts
+        >>> past, actual = [[9, 12, 15], [19, 21, 26], [28, 33, 37]], [10, 20, 30]
+        >>> experts.pruned_clique(past, actual).members.tolist()
+        [0, 1]
+    """
     errors = np.ascontiguousarray(signed_errors(forecasts, actual, measure).T)
     return _best_clique(errors, np.ones((len(errors), len(errors)), dtype=bool), limit)
 
@@ -117,9 +169,24 @@ def _batches(cliques: Ints) -> Iterator[Ints]:
 def greedy_elimination(
     forecasts: ArrayLike, actual: ArrayLike, *, by: str = "mean", measure: str = "mape"
 ) -> Combination:
-    """Start from all, and drop the expert who is least missed, again and again.
+    """Start from all, and drop the expert who is least missed, in turn (thesis, section 3.2.4).
 
-    `by` is "mean" or "median": how the set is combined. `measure` is "mape" or "mad".
+    The best set that it met is kept.
+
+    Args:
+        forecasts: Past forecasts, with a row for each point and a column for each expert.
+        actual: The value at each of those points.
+        by: How a set is combined: "mean" or "median".
+        measure: The error to minimise: "mape", or "mad" for the mean absolute error.
+
+    Returns:
+        A `Combination`, to call on new forecasts by the same experts.
+
+    Example:
+        >>> from metalearn import experts
+        >>> past, actual = [[9, 12, 15], [19, 21, 26], [28, 33, 37]], [10, 20, 30]
+        >>> experts.greedy_elimination(past, actual).members.tolist()
+        [0, 1]
     """
     by_median = checked_choice(by, "average", ("mean", "median")) == "median"
     errors = signed_errors(forecasts, actual, measure)
@@ -138,7 +205,24 @@ def greedy_elimination(
 def greedy_accretion(
     forecasts: ArrayLike, actual: ArrayLike, *, measure: str = "mape"
 ) -> Combination:
-    """Start from none, and add the expert who helps the mean most, again and again."""
+    """Start from none, and add the expert who helps the mean most (thesis, section 3.2.4).
+
+    It goes on until all are in, and the best set that it met is kept.
+
+    Args:
+        forecasts: Past forecasts, with a row for each point and a column for each expert.
+        actual: The value at each of those points.
+        measure: The error to minimise: "mape", or "mad" for the mean absolute error.
+
+    Returns:
+        A `Combination`, to call on new forecasts by the same experts.
+
+    Example:
+        >>> from metalearn import experts
+        >>> past, actual = [[9, 12, 15], [19, 21, 26], [28, 33, 37]], [10, 20, 30]
+        >>> experts.greedy_accretion(past, actual).members.tolist()
+        [0, 1]
+    """
     added, losses = walk_by_mean(signed_errors(forecasts, actual, measure), True)
     return Combination.of(added[: np.argmin(losses) + 1], added.size)
 
@@ -260,11 +344,25 @@ class Horizontal:
 def horizontal(
     forecasts: Parts, actual: Parts, *, model: str = "multiplicative", measure: str = "mape"
 ) -> Horizontal:
-    """Greedy elimination within the trend, the season and the irregular part.
+    """Choose by greedy elimination within each component, then compose (thesis, section 4.3.5).
 
-    `forecasts` is a matrix for each of the three and `actual` each one's values, with None for a
-    season or irregular part that the series lacks. Components that vary about zero are judged by
-    absolute error, and the rest by `measure`.
+    Args:
+        forecasts: A matrix of past forecasts, points by experts, for each of the trend, the season
+            and the irregular part. A season or irregular part that the series lacks is None.
+        actual: The values of the same three, with None likewise.
+        model: How they compose: "multiplicative" (T x S x I), "mixed" (T x (S + I)) or "additive".
+        measure: The error to minimise: "mape", or "mad" for the mean absolute error.
+            Components that vary about zero are always judged by "mad".
+
+    Returns:
+        A function from three such matrices of new forecasts to the forecast of the series.
+
+    Example:
+        >>> from metalearn import experts
+        >>> trends, seasons = [[9, 15], [19, 26]], [[1.0, 1.5], [0.8, 0.5]]
+        >>> chosen = experts.horizontal([trends, seasons, None], [[10, 20], [1.5, 0.5], None])
+        >>> chosen([[[30, 38]], [[1.0, 1.5]], None]).tolist()
+        [45.0]
     """
     checked_choice(model, "model", MODELS)
     ratios = (True, neutral_season(model), neutral_irregular(model))

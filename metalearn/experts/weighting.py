@@ -22,16 +22,45 @@ _DISTANCE_LIMITS = 1e-12, 30.0
 
 
 def bayesian(forecasts: ArrayLike, actual: ArrayLike) -> Combination:
-    """Weights are the share of points at which each expert was the best. Ties split a point."""
+    """Weight each expert by the share of points at which it was best (thesis, section 4.3.1.1).
+
+    Ties split a point.
+
+    Args:
+        forecasts: Past forecasts, with a row for each point and a column for each expert.
+        actual: The value at each of those points.
+
+    Returns:
+        A `Combination`, to call on new forecasts by the same experts.
+
+    Example:
+        >>> from metalearn import experts
+        >>> past, actual = [[9, 12, 15], [19, 21, 26], [28, 33, 37]], [10, 20, 30]
+        >>> experts.bayesian(past, actual).weights.round(2).tolist()
+        [0.83, 0.17, 0.0]
+    """
     errors = np.abs(signed_errors(forecasts, actual, "mad"))
     best = errors == errors.min(axis=1, keepdims=True)
     return Combination((best / best.sum(axis=1, keepdims=True)).mean(axis=0))
 
 
 def wavelet(forecasts: ArrayLike, actual: ArrayLike) -> Combination:
-    """Weights are inverse to each expert's wavelet distance from the actual values.
+    """Weight each expert inversely to its `wavelet_distance` from the actual values.
 
-    For two experts that is the thesis's w_g = S_f / (S_f + S_g).
+    For two experts that is the thesis's w_g = S_f / (S_f + S_g), of section 4.3.1.1.
+
+    Args:
+        forecasts: Past forecasts, with a row for each point and a column for each expert.
+        actual: The value at each of those points.
+
+    Returns:
+        A `Combination`, to call on new forecasts by the same experts.
+
+    Example:
+        >>> from metalearn import experts
+        >>> past, actual = [[2, 1], [5, 2], [2, 4], [6, 3]], [1, 4, 2, 5]
+        >>> experts.wavelet(past, actual).weights.round(1).tolist()
+        [1.0, 0.0]
     """
     nearness = 1 / np.clip(wavelet_distance(*checked_past(forecasts, actual)), *_DISTANCE_LIMITS)
     return Combination(nearness / nearness.sum())
@@ -70,9 +99,27 @@ def cluster_gated(
     measure: str = "mape",
     random_state: int = 0,
 ) -> Gate:
-    """`patterns` has a row for each point: the last values known when it was forecast.
+    """Cluster the input patterns, and trust one expert in each cluster (thesis, section 2.5.2).
 
-    They are clustered by k-means on their Haar details, and so by shape and not by level.
+    Patterns are clustered by k-means on their Haar details, and so by shape and not by level.
+
+    Args:
+        forecasts: Past forecasts, with a row for each point and a column for each expert.
+        actual: The value at each of those points.
+        patterns: A row for each point: the last values known when it was forecast, two or more.
+        clusters: The most clusters to form.
+        measure: The error to minimise: "mape", or "mad" for the mean absolute error.
+        random_state: The seed of k-means.
+
+    Returns:
+        A function from new forecasts and their patterns to the forecast of each point's expert.
+
+    Example:
+        >>> from metalearn import experts
+        >>> past, actual = [[10, 14], [25, 20]], [10, 20]
+        >>> gate = experts.cluster_gated(past, actual, patterns=[[1, 5], [5, 1]], clusters=2)
+        >>> gate([[30, 40], [30, 40]], patterns=[[2, 7], [9, 3]]).tolist()
+        [30.0, 40.0]
     """
     errors = np.abs(signed_errors(forecasts, actual, measure))
     windows = _checked_patterns(patterns, len(errors))

@@ -42,7 +42,21 @@ class Member(Protocol):
 
 @dataclass(frozen=True)
 class Method:
-    """One of our methods. `settings` are JSON values, passed to its `forecast` by keyword."""
+    """One of our methods, with settings or a name of your own, for use in any pool.
+
+    Args:
+        method: The name of the method, such as "ets" or "regression".
+        settings: JSON values, which the method is given by keyword.
+        alias: The name of its column in results. By default the method's.
+
+    Example:
+        >>> import numpy as np
+        >>> import metalearn as ml
+        >>> from metalearn.pool.members import Method
+        >>> line = Method("regression", {"trend": "t", "seasonal": False}, "line")
+        >>> list(ml.pool_forecasts(np.array([3.0, 5.0, 4.0, 7.0]), h=2, pool=[line]).columns)
+        ['unique_id', 'ds', 'line']
+    """
 
     method: str
     settings: Mapping[str, Any] = field(default_factory=dict)
@@ -56,21 +70,67 @@ class Method:
 
     @property
     def name(self) -> str:
+        """The name of its column in results.
+
+        Example:
+            >>> from metalearn.pool.members import Method
+            >>> Method("ets", alias="smooth").name
+            'smooth'
+        """
         return self.alias or self.method
 
     @property
     def key(self) -> str:
+        """Text that changes with its settings and its code, under which the cache keeps its work.
+
+        Example:
+            >>> from metalearn.pool.members import Method
+            >>> Method("ets").key == Method("ets", alias="smooth").key
+            True
+        """
         code = source_fingerprint(_home(self.method)[0])
         return json.dumps([self.method, dict(self.settings), code], sort_keys=True)
 
     @property
     def scaled(self) -> bool:
+        """Whether it is given the history scaled to at most 1, and not in the data's units.
+
+        Example:
+            >>> from metalearn.pool.members import Method
+            >>> Method("ets", alias="smooth").scaled
+            True
+        """
         return METHODS[self.method] == SCALED
 
     def forecast(self, task: Task) -> Forecast:
+        """Forecast one series, with none of the safeguards that a system adds.
+
+        Args:
+            task: The history, its season length and the horizon.
+
+        Returns:
+            A `metalearn.pool.task.Forecast`.
+
+        Example:
+            >>> import numpy as np
+            >>> from metalearn.pool.members import Method
+            >>> from metalearn.pool.task import Task
+            >>> Method("naive").forecast(Task(np.array([3.0, 5.0, 4.0]), 1, 2)).mean.tolist()
+            [4.0, 4.0]
+        """
         return _function(self.method)(task, **self.settings)
 
     def record(self) -> dict[str, Any]:
+        """Describe it for a model file.
+
+        Returns:
+            Its name and settings, as JSON values.
+
+        Example:
+            >>> from metalearn.pool.members import Method
+            >>> Method("ets", alias="smooth").record()
+            {'name': 'smooth', 'method': 'ets', 'settings': {}}
+        """
         return {"name": self.name, "method": self.method, "settings": dict(self.settings)}
 
 

@@ -1,6 +1,6 @@
-"""Members made of other members. They compose: `Trimmed(Deseasonalised("ses"), 260)`.
+"""Members made of other members.
 
-Each takes a method's name, a statsforecast model or another member. The outermost acts first.
+They compose, and the outermost acts first: `Trimmed(Deseasonalised("ses"), 260)`.
 """
 
 import json
@@ -18,6 +18,22 @@ from metalearn.pool.task import Forecast, NotApplicable, Task
 
 
 class Modifier:
+    """The base of the modifiers. A subclass implements `forecast`.
+
+    Args:
+        member: A method's name, a statsforecast model or another member.
+        *settings: Whole numbers, which show in its name and count in its key.
+
+    Example:
+        >>> from metalearn.pool.modifiers import Modifier
+        >>> class Doubled(Modifier):
+        ...     def forecast(self, task):
+        ...         plain = self.member.forecast(task)
+        ...         return plain._replace(mean=2 * plain.mean)
+        >>> Doubled("ses")
+        Doubled(ses)
+    """
+
     def __init__(self, member: Any, *settings: int) -> None:
         self.member, self.settings = resolve_pool([member])[0], settings
 
@@ -26,27 +42,86 @@ class Modifier:
 
     @property
     def name(self) -> str:
+        """The name of its column in results.
+
+        Example:
+            >>> from metalearn.pool.modifiers import Trimmed
+            >>> Trimmed("ses", 24).name
+            'Trimmed(ses, 24)'
+        """
         return f"{type(self).__name__}({', '.join(map(str, (self.member.name, *self.settings)))})"
 
     @property
     def key(self) -> str:
+        """Text that changes with its settings and its code, under which the cache keeps its work.
+
+        Example:
+            >>> from metalearn.pool.modifiers import Trimmed
+            >>> Trimmed("ses", 24).key == Trimmed("ses", 36).key
+            False
+        """
         # The table grows harmlessly, and the inner member answers for its own code.
         code = source_fingerprint(__name__, ("metalearn.pool.members",))
         return json.dumps([type(self).__name__, self.settings, self.member.key, code])
 
     @property
     def scaled(self) -> bool:
+        """Whether it is given the history scaled to at most 1, and not in the data's units.
+
+        Example:
+            >>> from metalearn.pool.modifiers import Trimmed
+            >>> Trimmed("ses", 24).scaled
+            True
+        """
         return self.member.scaled
 
     def forecast(self, task: Task) -> Forecast:
+        """Forecast one series, with none of the safeguards that a system adds.
+
+        Args:
+            task: The history, its season length and the horizon.
+
+        Returns:
+            A `metalearn.pool.task.Forecast`.
+
+        Example:
+            >>> import numpy as np
+            >>> from metalearn.pool.modifiers import Trimmed
+            >>> from metalearn.pool.task import Task
+            >>> task = Task(np.array([9.0, 1.0, 2.0, 3.0]), season_length=1, horizon=2)
+            >>> Trimmed("rw_drift", 3).forecast(task).mean.tolist()
+            [4.0, 5.0]
+        """
         raise NotImplementedError
 
     def record(self) -> dict[str, Any]:
+        """Describe it for a model file.
+
+        Returns:
+            Its name and settings, as JSON values.
+
+        Example:
+            >>> from metalearn.pool.modifiers import Trimmed
+            >>> Trimmed("ses", 24).record()["class"]
+            'Trimmed'
+        """
         return {"name": self.name, "class": type(self).__name__, "settings": self.member.record()}
 
 
 class Deseasonalised(Modifier):
-    """Forecast the classically adjusted series, and put the season back."""
+    """Forecast the classically adjusted series, and put the season back.
+
+    Args:
+        member: A method's name, a statsforecast model or another member.
+
+    Example:
+        >>> import numpy as np
+        >>> import metalearn as ml
+        >>> from metalearn.pool.modifiers import Deseasonalised
+        >>> y = np.array([3.0, 8.0, 4.0, 9.0, 4.5, 11.0])
+        >>> ml.forecast(y, h=2, season_length=2, method=Deseasonalised("ses")).columns[-1]
+        'Deseasonalised(ses)'
+    """
 
     def __init__(self, member: Any) -> None:
         super().__init__(member)
@@ -66,7 +141,20 @@ class Deseasonalised(Modifier):
 
 
 class WithSeason(Modifier):
-    """Forecast under another season length. It does not apply to under two such seasons."""
+    """Forecast under another season length. It does not apply to under two such seasons.
+
+    Args:
+        member: A method's name, a statsforecast model or another member.
+        season_length: The steps in the season that it is to use.
+
+    Example:
+        >>> import numpy as np
+        >>> import metalearn as ml
+        >>> from metalearn.pool.modifiers import WithSeason
+        >>> y = np.array([3.0, 8.0, 4.0, 9.0, 4.5, 11.0])
+        >>> ml.forecast(y, h=2, method=WithSeason("snaive", 2)).columns[-1]
+        'WithSeason(snaive, 2)'
+    """
 
     def __init__(self, member: Any, season_length: int) -> None:
         super().__init__(member, checked_count(season_length, "season_length", 1))
@@ -79,7 +167,20 @@ class WithSeason(Modifier):
 
 
 class Trimmed(Modifier):
-    """Forecast from the last `points` alone."""
+    """Forecast from the last points alone.
+
+    Args:
+        member: A method's name, a statsforecast model or another member.
+        points: How many of the last points it sees.
+
+    Example:
+        >>> import numpy as np
+        >>> import metalearn as ml
+        >>> from metalearn.pool.modifiers import Trimmed
+        >>> y = np.array([3.0, 8.0, 4.0, 9.0, 4.5, 11.0])
+        >>> ml.forecast(y, h=2, method=Trimmed("ses", 4)).columns[-1]
+        'Trimmed(ses, 4)'
+    """
 
     def __init__(self, member: Any, points: int) -> None:
         super().__init__(member, checked_count(points, "points", 1))
@@ -89,13 +190,33 @@ class Trimmed(Modifier):
 
 
 class Refitted(Modifier):
-    """The same forecast, but its fitted values come from a new fit on each of the last prefixes."""
+    """The same forecast, but its fitted values come from a new fit on each of the last prefixes.
+
+    Args:
+        member: A method's name, a statsforecast model or another member.
+        prefixes: How many of the last points get a one-step forecast from a fit without them.
+
+    Example:
+        >>> import numpy as np
+        >>> from metalearn.pool.modifiers import Refitted
+        >>> from metalearn.pool.task import Task
+        >>> task = Task(np.array([3.0, 5.0, 4.0, 7.0]), season_length=1, horizon=1)
+        >>> Refitted("naive", 2).forecast(task).fitted.tolist()
+        [5.0, 4.0]
+    """
 
     def __init__(self, member: Any, prefixes: int) -> None:
         super().__init__(member, checked_count(prefixes, "prefixes", 1))
 
     @property
     def name(self) -> str:
+        """The name of the member within, as the forecast is the same.
+
+        Example:
+            >>> from metalearn.pool.modifiers import Refitted
+            >>> Refitted("ses", 6).name
+            'ses'
+        """
         return self.member.name
 
     def forecast(self, task: Task) -> Forecast:

@@ -34,6 +34,7 @@ class Forecast(_ForecastFields):
 
     Example:
         >>> import numpy as np
+        >>> from metalearn.pool.task import Forecast
         >>> Forecast(np.array([10.0, 11.0]), sd=np.array([1.0, 1.4]), model="a line").model
         'a line'
     """
@@ -55,17 +56,48 @@ class Forecast(_ForecastFields):
 
     @property
     def reach(self) -> Floats | None:
+        """The four rows of distances that `reach=` takes, or None if there is no `distribution`.
+
+        Example:
+            >>> import numpy as np
+            >>> from metalearn.pool.task import Forecast
+            >>> distances = np.array([[2.0], [1.0], [1.5], [3.0]])
+            >>> Forecast(np.array([10.0]), reach=distances).reach.ravel().tolist()
+            [2.0, 1.0, 1.5, 3.0]
+        """
         own = self.distribution
         return None if own is None else np.abs(own.at(TAIL_GRID).quantile_offsets)
 
 
 class NotApplicable(Exception):
-    """The method is not meant for this series. It gets no weight there, and that is no failure."""
+    """The method is not meant for this series. It gets no weight there, and that is no failure.
+
+    Example:
+        >>> import numpy as np
+        >>> from metalearn.pool.task import Forecast, NotApplicable
+        >>> def geometric_mean(task):
+        ...     if not task.positive:
+        ...         raise NotApplicable
+        ...     return Forecast(np.full(task.horizon, np.exp(np.log(task.y).mean())))
+    """
 
 
 @dataclass(frozen=True)
 class Task:
-    """A finite history to forecast. A method must not write to `y`."""
+    """One series, as a method is given it.
+
+    Args:
+        y: The history, finite and with its gaps filled. A method must not write to it.
+        season_length: The steps in a season, or 1 if there is none.
+        horizon: How many steps to forecast.
+        seed: The seed of whatever involves chance.
+
+    Example:
+        >>> import numpy as np
+        >>> from metalearn.pool.task import Task
+        >>> Task(np.array([3.0, 5.0, 4.0]), season_length=1, horizon=2).horizon
+        2
+    """
 
     y: Floats
     season_length: int
@@ -74,22 +106,54 @@ class Task:
 
     @property
     def week(self) -> int | None:
-        """The steps in a week, where that is a second cycle beside the season."""
+        """The steps in a week, where that is a second cycle beside the season; otherwise None.
+
+        Example:
+            >>> import numpy as np
+            >>> from metalearn.pool.task import Task
+            >>> Task(np.ones(500), season_length=24, horizon=2).week
+            168
+        """
         return week_length(self.season_length)
 
     @cached_property
     def positive(self) -> bool:
+        """Whether every value is above zero.
+
+        Example:
+            >>> import numpy as np
+            >>> from metalearn.pool.task import Task
+            >>> Task(np.array([3.0, 0.0, 4.0]), season_length=1, horizon=2).positive
+            False
+        """
         return bool(self.y.min() > 0)
 
     @cached_property
     def seasonal(self) -> Floats | None:
-        """STL's seasonal component, where there are more than two seasons to find it in."""
+        """STL's seasonal component, or None unless there are more than two seasons to find it in.
+
+        Example:
+            >>> import numpy as np
+            >>> from metalearn.pool.task import Task
+            >>> Task(np.tile([1.0, 5.0, 3.0, 2.0], 3), season_length=4, horizon=2).seasonal.shape
+            (12,)
+        """
         from metalearn.numerics.stl import stl
 
         m = self.season_length
         return stl(self.y, m)[1] if m > 1 and self.y.size > 2 * m else None
 
     def recent(self) -> Self:
-        """The task on the capped history."""
+        """Cut a long history, so that a costly method's time is bounded.
+
+        Returns:
+            The task on the last 1,000 points, or on the last four seasons if those are more.
+
+        Example:
+            >>> import numpy as np
+            >>> from metalearn.pool.task import Task
+            >>> Task(np.ones(5000), season_length=12, horizon=2).recent().y.size
+            1000
+        """
         most = recent_points(self.season_length)
         return self if self.y.size <= most else replace(self, y=self.y[-most:])

@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from metalearn.core.atomic import atomic_path
 from metalearn.core.errors import InputError, MetalearnWarning, checked_count, note, position_of
 from metalearn.core.isolation import caller_state_kept
-from metalearn.estimators.arguments import as_pandas, numeric_column, rows_of
+from metalearn.estimators.arguments import as_pandas, documented, numeric_column, rows_of
 from metalearn.io.frames import to_panel
 from metalearn.report import style
 from metalearn.systems.fforma.glossary import method_label, series_label
@@ -26,6 +26,7 @@ _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 _MOST_SERIES = 6
 
 
+@documented
 @caller_state_kept()
 def plot_forecast(
     df: Any,
@@ -38,14 +39,25 @@ def plot_forecast(
     ax: Axes | None = None,
     **reading: Any,
 ) -> Axes:
-    """Draw one series of `df`, by default the first, with its forecast and every interval.
+    """Draw one series' history, with its forecast and every interval.
 
     Args:
+        {df}
         forecasts: What `predict` or `forecast` gave for `df`.
+        series: The id of the series to draw. By default the first.
         members: Each method's own forecast, from `explain` or `pool_forecasts`.
         weights: With `members`, picks out the leading methods and gives their weights.
         last: How many points of history to show. By default six horizons, and at least 60.
+        {ax}
         **reading: `target_col`, `fill` or `aggregate`, if `df` was read with them.
+
+    Returns:
+        The axes drawn on.
+
+    Example:
+        {sample}
+        >>> forecasts = ml.forecast(df, h=4, level=[80, 95])
+        >>> ml.plot_forecast(df, forecasts, series="N0002").figure.savefig("forecast.png")
     """
     last = None if last is None else checked_count(last, "last", 1)
     future = rows_of(as_pandas(forecasts, "forecasts"), series)

@@ -11,7 +11,7 @@ from matplotlib.ticker import PercentFormatter
 
 from metalearn.core.errors import InputError, checked_choice, checked_count
 from metalearn.core.isolation import caller_state_kept
-from metalearn.estimators.arguments import as_pandas, numeric_column
+from metalearn.estimators.arguments import as_pandas, documented, numeric_column
 from metalearn.report import style
 from metalearn.systems.fforma.glossary import meaning, method_label
 from metalearn.systems.fforma.words import percent
@@ -24,11 +24,28 @@ _MOST_COLUMNS = 1_000
 _MOST_POINTS = 5_000
 
 
+@documented
 @caller_state_kept()
 def plot_importances(
     importances: Any, *, method: str | None = None, top: int = 12, ax: Axes | None = None
 ) -> Axes:
-    """The leading features of `importances()` or `feature_importances_`; or of one method."""
+    """Draw the most important features as bars.
+
+    Args:
+        importances: What `FFORMA.importances` or `FFORMA.feature_importances_` gave.
+        method: A method, to draw what decides its weight. By default all weights count.
+        top: How many features to draw.
+        {ax}
+
+    Returns:
+        The axes drawn on.
+
+    Example:
+        >>> import metalearn as ml
+        >>> ax = ml.plot_importances(ml.FFORMA.pretrained().importances(), top=5)
+        >>> len(ax.patches)
+        5
+    """
     top = checked_count(top, "top", 1)
     named = importances.reset_index() if isinstance(importances, pd.Series) else importances
     table = as_pandas(named, "importances")
@@ -43,9 +60,25 @@ def plot_importances(
     return ax
 
 
+@documented
 @caller_state_kept()
 def plot_leaderboard(backtest: Any, *, metric: str = "OWA", ax: Axes | None = None) -> Axes:
-    """The methods of a `backtest`, or of its `leaderboard`, the best on top."""
+    """Draw the methods of a backtest as bars, the best on top.
+
+    Args:
+        backtest: What `metalearn.backtest` gave, or its `leaderboard`.
+        metric: "OWA", "MASE", "sMAPE", "MSIS" or "seconds".
+        {ax}
+
+    Returns:
+        The axes drawn on.
+
+    Example:
+        {sample}
+        >>> result = ml.backtest(df, h=2, methods=["naive", "rw_drift"], n_windows=2)
+        >>> ml.plot_leaderboard(result, metric="MASE").get_xlabel()
+        'MASE: lower is better'
+    """
     checked_choice(metric, "metric", _METRICS)
     board = as_pandas(getattr(backtest, "leaderboard", backtest), "backtest")
     board = board.loc[numeric_column(board, metric, "metric").sort_values(kind="stable").index]
@@ -74,9 +107,22 @@ def _figures(values: pd.Series) -> list[str]:
     return [f"{value:z.{decimals}f}" for value in values]
 
 
+@documented
 @caller_state_kept()
 def plot_weights(weights: Any, *, ax: Axes | None = None) -> Axes:
-    """Stack each series' weights, with like series side by side. The legend gives mean weights."""
+    """Stack each series' weights, with like series side by side. The legend gives mean weights.
+
+    Args:
+        weights: What a system's `weights` gave.
+        {ax}
+
+    Returns:
+        The axes drawn on.
+
+    Example:
+        {pretrained}
+        >>> ml.plot_weights(model.weights(df)).figure.savefig("weights.png")
+    """
     frame = as_pandas(weights, "weights")
     shares = _leading_columns(frame.set_index(frame.columns[0]))
     leader = shares.to_numpy().argmax(axis=1)
@@ -118,11 +164,29 @@ def _leading_columns(shares: pd.DataFrame) -> pd.DataFrame:
     return kept.rename(columns=method_label).assign(**others)
 
 
+@documented
 @caller_state_kept()
 def plot_weight_by_feature(
     weights: Any, features: Any, *, method: str, feature: str, ax: Axes | None = None
 ) -> Axes:
-    """One method's weight against one feature: a dot for each series, and the running mean."""
+    """Draw one method's weight against one feature: a dot for each series, and the running mean.
+
+    Args:
+        weights: What a system's `weights` gave.
+        features: The features of the same series, from `extract_features` or `FFORMA.explain`.
+        method: A column of `weights`.
+        feature: A column of `features`.
+        {ax}
+
+    Returns:
+        The axes drawn on.
+
+    Example:
+        {pretrained}
+        >>> weights, features = model.weights(df), ml.extract_features(df)
+        >>> ml.plot_weight_by_feature(weights, features, method="ets", feature="trend").get_xlabel()
+        'trend'
+    """
     y = _by_id(as_pandas(weights, "weights"), method, "method")
     x = _by_id(as_pandas(features, "features"), feature, "feature")
     points = pd.concat({"x": x, "y": y}, axis=1, join="inner").dropna()

@@ -18,7 +18,7 @@ import numpy as np
 from metalearn.core.atomic import atomic_path
 from metalearn.core.isolation import caller_state_kept
 from metalearn.core.version import __version__
-from metalearn.estimators.arguments import Level
+from metalearn.estimators.arguments import Level, documented
 from metalearn.estimators.explanation import Explanation
 from metalearn.estimators.fforma import FFORMA
 from metalearn.io.writing import check_output
@@ -35,6 +35,7 @@ _MOST_ROWS = 50_000
 _SCRIPTS = ("elements", "chart", "detail", "table", "importances", "page")
 
 
+@documented
 @caller_state_kept()
 def write_report(
     df: Any = None,
@@ -45,10 +46,20 @@ def write_report(
     title: str = "Forecast report",
     **arguments: Any,
 ) -> None:
-    """Forecast `df`, and write a page that explains each series.
+    """Forecast the series, and write one HTML page that explains each of them.
 
-    `model` is the shipped one by default, and `arguments` are those of `predict`. With no `df`,
-    the page is of the series that the model was fitted on, or else of the model alone.
+    Args:
+        {df}
+            With none, the page is of the series that `model` was fitted on, or of the model alone.
+        path: The file to write.
+        model: A trained `FFORMA`. By default the shipped one.
+        {level}
+        title: The page's heading.
+        {**arguments}
+
+    Example:
+        {sample}
+        >>> ml.write_report(df.head(14), path="report.html", h=2)
     """
     check_output(path, table=False)
     fforma = FFORMA.pretrained() if model is None else model
