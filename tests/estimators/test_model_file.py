@@ -1,6 +1,7 @@
 import json
 import pickle
 import zipfile
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from statsforecast.models import MSTL, AutoETS, WindowAverage
 import metalearn as ml
 from metalearn.core.archive import FORMAT_VERSION
 from metalearn.pool.modifiers import Deseasonalised, Trimmed
+from metalearn.systems.fforma.design import PRESETS
 from tests.support.members import Fixed
 from tests.support.series import noisy_frame
 
@@ -128,13 +130,93 @@ def test_a_failed_save_leaves_the_earlier_file(paper_model, saved, monkeypatch):
     assert [path.read_bytes() for path in saved.parent.iterdir()] == [before]
 
 
-@pytest.mark.parametrize("name", ["v1-paper", "v1-default"])
-def test_models_of_every_format_version_open_and_forecast_as_they_did(name):
-    result = ml.load(STORED / f"{name}.model").predict(FRAME, level=90)
-    pd.testing.assert_frame_equal(result, pd.read_csv(STORED / f"{name}.csv"), rtol=1e-4)
+each_version = pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+each_preset = pytest.mark.parametrize("preset", ["paper", "default"])
+# What the presets meant when these files were written.
+RECIPES = {
+    "paper": {
+        **{"inputs": "features", "loss": "expected error", "intervals": "radii"},
+        **{"folds": 10, "trials": 10},
+        "tree_settings": {"subsample": 0.8, "colsample_bytree": 0.6, "max_depth": 8, "eta": 0.3},
+    },
+    "default": {
+        **{"inputs": "features and forecasts", "loss": "combined error", "intervals": "tails"},
+        **{"folds": 5, "trials": 0},
+        "tree_settings": {"subsample": 0.8, "colsample_bytree": 0.6, "max_depth": 6, "eta": 0.15}
+        | {"lambda": 5.0, "min_child_weight": 1.0},
+    },
+}
 
 
-def test_training_sets_of_every_format_version_open_and_train():
-    data = ml.load(STORED / "v1.training-set")
-    assert len(data) == 40
-    assert len(ml.FFORMA(n_trials=0).fit(data).predict(FRAME)) == 4 * 3
+def manifest(path):
+    with zipfile.ZipFile(path) as file:
+        return json.loads(file.read("manifest.json"))
+
+
+def assert_forecasts_as_recorded(model, name):
+    recorded = pd.read_csv(STORED / f"{name}.csv")
+    pd.testing.assert_frame_equal(model.predict(FRAME, level=90), recorded, rtol=1e-4)
+
+
+def swap_presets(monkeypatch):
+    paper, default = PRESETS["paper"], PRESETS["default"]
+    monkeypatch.setitem(PRESETS, "paper", default)
+    monkeypatch.setitem(PRESETS, "default", paper)
+
+
+@each_version
+@each_preset
+def test_models_of_every_format_version_open_and_forecast_as_they_did(version, preset):
+    path = STORED / f"v{version}-{preset}.model"
+    assert manifest(path)["format_version"] == version
+    assert_forecasts_as_recorded(ml.load(path), path.stem)
+
+
+@each_version
+@each_preset
+def test_a_model_keeps_its_recipe_when_the_presets_change(version, preset, monkeypatch):
+    swap_presets(monkeypatch)
+    model = ml.load(STORED / f"v{version}-{preset}.model")
+    assert asdict(model.model_.design.recipe) == RECIPES[preset]
+    assert_forecasts_as_recorded(model, f"v{version}-{preset}")
+
+
+@each_preset
+def test_a_format_1_model_saved_again_has_its_recipe_and_the_same_forecasts(preset, tmp_path):
+    model = ml.load(STORED / f"v1-{preset}.model")
+    model.save(path := tmp_path / "again.model")
+    assert manifest(path)["format_version"] == FORMAT_VERSION
+    assert manifest(path)["recipe"] == RECIPES[preset]
+    assert ml.load(path).predict(FRAME, level=90).equals(model.predict(FRAME, level=90))
+
+
+@each_version
+def test_training_sets_of_every_format_version_train_by_their_own_recipe(
+    version, tmp_path, monkeypatch
+):
+    def forecasts(path):
+        data = ml.load(path)
+        assert len(data) == 40
+        assert asdict(data.design.recipe) == RECIPES[data.design.preset]
+        return ml.FFORMA(n_trials=0, n_jobs=1).fit(data).predict(FRAME, level=90)
+
+    path = STORED / f"v{version}.training-set"
+    assert manifest(path)["format_version"] == version
+    before = forecasts(path)
+    assert len(before) == 4 * 3
+    swap_presets(monkeypatch)
+    assert forecasts(path).equals(before)
+    ml.load(path).save(tmp_path / "again")
+    assert forecasts(tmp_path / "again").equals(before)
+
+
+def test_pickles_from_the_release_of_format_1_forecast_as_they_did():
+    """Each estimator was fitted to dated series, and `data` is the FFORMA's training set."""
+    *estimators, data = pickle.loads((STORED / "v1.pickle").read_bytes())
+    recorded = pd.read_csv(STORED / "v1-pickle.csv", dtype={"ds": str})
+    assert len(estimators) == 5
+    for estimator in estimators:
+        result = estimator.predict(level=90).astype({"ds": str})
+        pd.testing.assert_frame_equal(result, recorded[list(result)], rtol=1e-4)
+    retrained = ml.FFORMA(season_length=4, n_trials=0, n_jobs=1).fit(data)
+    pd.testing.assert_frame_equal(retrained.predict(FRAME), estimators[0].predict(FRAME), rtol=1e-4)
