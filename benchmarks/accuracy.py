@@ -17,7 +17,7 @@ from typing import Any
 
 import pandas as pd
 
-from benchmarks.sets import CACHE, NAMES, RESULTS, Split, load_split
+from benchmarks.sets import NAMES, Split, load_split
 from metalearn.api import load
 from metalearn.core.errors import MetalearnWarning
 from metalearn.estimators.base import Forecaster
@@ -25,6 +25,7 @@ from metalearn.estimators.fforma import FFORMA
 from metalearn.estimators.systems import make_forecaster
 from metalearn.evaluation.scores import Errors, Scorer, compare_with_members, means
 from metalearn.runner.runner import tallied
+from training.commands import command, command_parser
 
 LEVELS = (80.0, 95.0)
 
@@ -59,27 +60,25 @@ def evaluate(
 
 
 def parse_arguments() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = command_parser(__doc__, "data", "results", "sample", "jobs")
     parser.add_argument("sets", nargs="+", choices=NAMES, metavar="SET")
     parser.add_argument("--method", nargs="+", default=["default"])
     parser.add_argument("--settings", type=json.loads, default={}, help="JSON for the constructor")
     parser.add_argument("--holdout", action="store_true", help="leave the test window alone")
-    parser.add_argument("--sample", type=int, help="use only this many series")
     parser.add_argument("--members", action="store_true", help="print FFORMA's members too")
-    parser.add_argument("--jobs", type=int)
     return parser.parse_args()
 
 
+@command
 def main() -> None:
     options = parse_arguments()
     logging.basicConfig(level=logging.WARNING, format="%(message)s")
     warnings.simplefilter("ignore", MetalearnWarning)
-    settings = {"n_jobs": options.jobs, "cache_dir": CACHE, **options.settings}
+    options.results.mkdir(parents=True, exist_ok=True)
+    settings = {"n_jobs": options.jobs, "cache_dir": options.results / "cache", **options.settings}
     for name in options.sets:
-        split = load_split(name).holdout() if options.holdout else load_split(name)
-        split = split.sample(options.sample) if options.sample else split
+        split = load_split(name, options.data)
+        split = (split.holdout() if options.holdout else split).sample(options.sample)
         scorer = Scorer.of(split.scored_history, split.actual)
         label = name + "-holdout" * options.holdout + f"-{options.sample}" * bool(options.sample)
         for method in options.method:
@@ -88,7 +87,7 @@ def main() -> None:
             for number, (member, errors) in enumerate(results.items()):
                 row = f"{short}.{member}" if number else short
                 frame = pd.DataFrame({"unique_id": split.history.ids, **errors})
-                frame.to_parquet(RESULTS / f"{label}.{row}.parquet")
+                frame.to_parquet(options.results / f"{label}.{row}.parquet")
                 figures = "  ".join(f"{key} {value:.3f}" for key, value in means(errors).items())
                 if not number or options.members:
                     print(f"{label}  {row}  {figures}  {cost:.1f} ms", flush=True)

@@ -13,23 +13,23 @@ import numpy as np
 import pandas as pd
 from statsforecast.models import AutoETS, Theta
 
-from benchmarks.sets import RESULTS, Split, load_split
+from benchmarks.sets import Split, load_split
+from metalearn.api import load_model
 from metalearn.core.errors import MetalearnWarning
 from metalearn.core.metrics import mase, mase_scales
-from metalearn.estimators.arguments import make_runner
 from metalearn.pool.members import resolve_pool
 from metalearn.runner.runner import Runner
 from metalearn.runner.work import Work
-from metalearn.systems.fforma.file import shipped_model
 from metalearn.systems.fforma.holdouts import Holdouts
 from metalearn.systems.fforma.model import MetaModel
+from training.commands import Workspace, command, command_parser
 from training.corpus import balanced, by_cohort
-from training.data import CACHE, DATA_FOLDER, MONASH
+from training.data import MONASH
 from training.models import earlier_holdouts, judged_holdouts, learned_from, prior_margins
 
 
-def retrained(parts: list[Holdouts]) -> MetaModel:
-    shipped, holdouts = shipped_model("default"), by_cohort(balanced(parts))
+def retrained(shipped: MetaModel, parts: list[Holdouts]) -> MetaModel:
+    holdouts = by_cohort(balanced(parts))
     booster = learned_from(prior_margins(), holdouts, shipped.trainings[0]["settings"]["rounds"])
     return replace(shipped, boosters=(shipped.boosters[0], booster))
 
@@ -49,15 +49,19 @@ def errors(split: Split, model: MetaModel, runner: Runner) -> pd.DataFrame:
     return pd.DataFrame(scores, history.ids)
 
 
+@command
 def main() -> None:
+    options = command_parser(__doc__, *Workspace._fields, "models", "results").parse_args()
     warnings.simplefilter("ignore", MetalearnWarning)
-    runner = make_runner(None, CACHE, None)
-    parts, rows = judged_holdouts(DATA_FOLDER, runner), {}
-    earlier = list(earlier_holdouts(DATA_FOLDER, runner).values())
+    options.results.mkdir(parents=True, exist_ok=True)
+    space, shipped = Workspace.of(options), load_model(options.models / "default.model").model_
+    parts, rows = judged_holdouts(space), {}
+    earlier = list(earlier_holdouts(space).values())
     for name in MONASH:
-        model = retrained([part for other, part in parts.items() if other != name] + earlier)
-        by_series = errors(load_split(name), model, runner)
-        by_series.to_parquet(RESULTS / f"{name}.left-out.parquet")
+        others = [part for other, part in parts.items() if other != name]
+        model = retrained(shipped, others + earlier)
+        by_series = errors(load_split(name, space.data), model, space.runner())
+        by_series.to_parquet(options.results / f"{name}.left-out.parquet")
         rows[name] = by_series.mean()
     table = pd.DataFrame(rows).T
     table.loc["geometric mean"] = np.exp(np.log(table).mean())

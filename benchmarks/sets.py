@@ -11,11 +11,9 @@ from metalearn.core.panel import Panel
 from metalearn.io.builtin import BUILTIN_NAMES, load_builtin
 from metalearn.io.frames import to_panel
 from metalearn.systems.fforma.holdouts import LEAST_HISTORY
-from training.data import DATA_FOLDER, PANELS
+from training.commands import evenly_spaced
+from training.data import DATA_FOLDER, PANELS, data_file
 
-RESULTS = Path(__file__).parent / "results"
-
-CACHE = RESULTS / "cache"
 NAMES = (*PANELS, *BUILTIN_NAMES)
 
 
@@ -41,16 +39,16 @@ class Split:
         long_enough = self.history.take(room >= LEAST_HISTORY)
         return Split(self.name, *long_enough.cut(long_enough.horizons))
 
-    def sample(self, count: int) -> "Split":
-        """At most `count` series, evenly spaced."""
-        rows = np.unique(np.linspace(0, len(self.history) - 1, count).astype(int))
+    def sample(self, count: int | None) -> "Split":
+        """At most `count` series, evenly spaced. None keeps all."""
+        rows = np.array(evenly_spaced(range(len(self.history)), count))
         history = self.history.take(rows)
         return Split(self.name, history, self.actual[rows, : history.max_horizon])
 
 
-def load_split(name: str) -> Split:
+def load_split(name: str, folder: Path = DATA_FOLDER) -> Split:
     if name in PANELS:
-        frame = pd.read_parquet(DATA_FOLDER / f"{name}.parquet")
+        frame = pd.read_parquet(data_file(f"{name}.parquet", folder))
         h = frame.groupby("unique_id", observed=True)["is_test"].sum()
         whole, _ = to_panel(frame, h=h, season_length=PANELS[name].season)
     else:

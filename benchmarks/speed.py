@@ -8,9 +8,9 @@ Start-up and compilation are left out for all. Debian has no tsfeatures for R, s
 the methods alone.
 """
 
-import argparse
 import json
 import shutil
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -20,8 +20,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.processes import measure
-from benchmarks.sets import RESULTS, load_split
+from benchmarks.sets import load_split
 from metalearn.core.panel import Series
+from training.commands import command, command_parser, positive
 
 HERE = Path(__file__).parent
 COMMANDS = {
@@ -29,6 +30,15 @@ COMMANDS = {
     "R": ["Rscript", str(HERE / "contenders" / "nine_methods.R")],
     "stock": [sys.executable, "-m", "benchmarks.contenders.stock"],
 }
+SETS = ("m3-yearly", "m3-quarterly", "m3-monthly")
+
+
+def has_r() -> bool:
+    """Whether R is installed, with its forecast package."""
+    check = ["Rscript", "-e", "library(forecast)"]
+    return (
+        bool(shutil.which("Rscript")) and not subprocess.run(check, capture_output=True).returncode
+    )
 
 
 def time_contender(name: str, sets: dict[str, list[Series]]) -> pd.DataFrame:
@@ -60,9 +70,9 @@ def report(times: pd.DataFrame) -> None:
         print(f"\n{title}\n{table.to_string(float_format='{:.1f}'.format, na_rep='')}")
 
 
-def long_sets(count: int) -> dict[str, list[Series]]:
+def long_sets(count: int, folder: Path) -> dict[str, list[Series]]:
     """The 20,000 hours are M4 hourly series laid end to end, each at the same mean."""
-    hourly, weekly = (load_split(name) for name in ("m4_hourly", "m4_weekly"))
+    hourly, weekly = (load_split(name, folder) for name in ("m4_hourly", "m4_weekly"))
     joined = np.concatenate([y[-672:] / y.mean() for y, *_ in hourly.history])
     return {
         "m4_hourly": list(hourly.sample(10 * count).history),
@@ -71,27 +81,28 @@ def long_sets(count: int) -> dict[str, list[Series]]:
     }
 
 
+@command
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    parser = command_parser(__doc__, "data", "results")
+    parser.add_argument(
+        "--series", type=positive(int), default=10, help="evenly spaced, from each set"
     )
-    parser.add_argument("--series", type=int, default=10, help="evenly spaced, from each set")
+    parser.add_argument("--sets", nargs="+", choices=SETS, default=SETS)
     parser.add_argument("--long", action="store_true", help="add M4 hourly and weekly")
     options = parser.parse_args()
-    names = ("m3-yearly", "m3-quarterly", "m3-monthly")
-    short = {name: list(load_split(name).sample(options.series).history) for name in names}
+    short = {name: list(load_split(name).sample(options.series).history) for name in options.sets}
     plan = {"ours": dict(short), "R": dict(short), "stock": short}
     if options.long:
-        long = long_sets(4)
+        long = long_sets(4, options.data)
         shared = {"m4_hourly, R without ARIMA": long["m4_hourly"][5::10]}
         plan["ours"] |= shared | long
         plan["R"] |= shared
-    if not shutil.which("Rscript"):
-        print("R is not installed, and is skipped. On Debian: apt install r-cran-forecast")
+    if not has_r():
+        print("R's forecast is absent, and is skipped. On Debian: apt install r-cran-forecast")
         del plan["R"]
     times = pd.concat([time_contender(name, sets) for name, sets in plan.items()])
-    RESULTS.mkdir(exist_ok=True)
-    times.to_csv(RESULTS / "speed.csv", index=False)
+    options.results.mkdir(parents=True, exist_ok=True)
+    times.to_csv(options.results / "speed.csv", index=False)
     report(times)
 
 

@@ -7,7 +7,6 @@ its experts on the very points that it scores. The honest figure scores the same
 once a year from the points before, and takes the mean of all in the first year.
 """
 
-import argparse
 import time
 from collections.abc import Callable
 from typing import NamedTuple
@@ -21,7 +20,8 @@ from metalearn.experts.committee import Committee
 from metalearn.experts.decomposition import classical
 from metalearn.experts.roster import TOOLS
 from metalearn.experts.schedule import Schedule
-from training.data import DATA_FOLDER
+from training.commands import command, command_parser
+from training.data import data_file
 
 YEAR, TRAINING = 12, 30
 
@@ -110,13 +110,12 @@ def load_trials(frame: pd.DataFrame) -> dict[str, Trial]:
     return {name: Trial.of(rows.to_numpy(float)) for name, rows in frame.groupby("unique_id")["y"]}
 
 
+@command
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = command_parser(__doc__, "data")
     parser.add_argument("--by-series", action="store_true", help="print each series' figures too")
     options = parser.parse_args()
-    trials = load_trials(pd.read_csv(DATA_FOLDER / "sales_11.csv"))
+    trials = load_trials(pd.read_csv(data_file("sales_11.csv", options.data)))
     print(f"{'':28}  thesis    ours     gap  honest  CPU s a series")
     for name, (column, published) in COLUMNS.items():
         started = time.process_time()

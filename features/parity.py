@@ -17,6 +17,7 @@ from metalearn.features.compute import compute_features
 from metalearn.features.names import ENGINES, FEATURE_NAMES
 from tests.support.reference import reference_records, reference_series
 from tests.support.shared import SHARED
+from training.commands import command_parser, evenly_spaced
 
 Record = dict[str, Any]
 
@@ -99,7 +100,10 @@ def _processor() -> str:
 
 
 def main() -> None:
-    records = available_records()
+    parser = command_parser(__doc__, "sample")
+    parser.add_argument("--output", type=Path, default=Path(__file__).with_suffix(".md"))
+    options = parser.parse_args()
+    records = evenly_spaced(available_records(), options.sample)
     values, seconds = zip(*(measure(records, engine) for engine in ENGINES), strict=True)
     report = f"""# Parity with R
 
@@ -121,7 +125,7 @@ Mean CPU milliseconds for all 42 features of a series, on one core of {_processo
 
 {_speed_table(records, list(seconds))}
 """
-    Path(__file__).with_suffix(".md").write_text(report, encoding="utf-8")
+    options.output.write_text(report, encoding="utf-8")
 
 
 if __name__ == "__main__":

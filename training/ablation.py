@@ -15,7 +15,6 @@ import pandas as pd
 
 from metalearn.core.arrays import Floats
 from metalearn.core.errors import MetalearnWarning
-from metalearn.estimators.arguments import make_runner
 from metalearn.features.names import FEATURE_NAMES
 from metalearn.io.builtin import load_builtin
 from metalearn.io.frames import to_panel
@@ -24,16 +23,10 @@ from metalearn.systems.fforma.design import PRESETS
 from metalearn.systems.fforma.holdouts import Holdouts, build_holdouts
 from metalearn.systems.fforma.losses import CombinedError, ExpectedError, Loss, capped_importance
 from metalearn.systems.fforma.trees import Problem, added_margins, grown
+from training.banks import networks
+from training.commands import Workspace, command, command_parser, evenly_spaced
 from training.corpus import balanced, by_cohort
-from training.data import CACHE, DATA_FOLDER
-from training.models import (
-    MOST_ROUNDS,
-    SETTINGS,
-    default_design,
-    judged_holdouts,
-    networks,
-    prior_margins,
-)
+from training.models import MOST_ROUNDS, SETTINGS, default_design, judged_holdouts, prior_margins
 
 
 def steps(taught: Holdouts, scored: Holdouts) -> Iterator[tuple[str, Floats]]:
@@ -60,14 +53,17 @@ def steps(taught: Holdouts, scored: Holdouts) -> Iterator[tuple[str, Floats]]:
     yield "Learned from the prior (shipped)", learned(prior, combined, None)
 
 
+@command
 def main() -> None:
+    options = command_parser(__doc__, *Workspace._fields, "sample").parse_args()
     warnings.simplefilter("ignore", MetalearnWarning)
-    runner = make_runner(None, CACHE, None)
-    parts = judged_holdouts(DATA_FOLDER, runner)
-    design = default_design(networks("holdout", DATA_FOLDER))
+    space = Workspace.of(options)
+    parts = judged_holdouts(space)
+    design = default_design(networks("holdout", space))
     m3 = load_builtin("m3")
     panel, _ = to_panel(m3.frame, h=m3.horizon, season_length=m3.season_length)
-    unseen = build_holdouts(panel, design, runner, least_seasons=0)
+    panel = panel.take(np.array(evenly_spaced(range(len(panel)), options.sample)))
+    unseen = build_holdouts(panel, design, space.runner(), least_seasons=0)
     assert unseen is not None
     names, whole = [*parts, "m3"], balanced([*parts.values(), unseen])
     cohorts = by_cohort(whole)

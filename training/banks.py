@@ -8,30 +8,40 @@ from threadpoolctl import threadpool_limits
 from metalearn.core.arrays import Floats
 from metalearn.networks.encoding import ANY_SEASON
 from metalearn.pool.methods.network import PooledNetworks
+from training.commands import Workspace
 from training.corpus import EARLIER
-from training.data import PANELS, WORK_FOLDER, training_parts
+from training.data import PANELS, training_parts
 from training.networks.build import build_bank, load_bank
 from training.networks.recipe import HOLDOUT_SEEDS, RECIPES, Recipe
 
 
-def networks(bank: str, folder: Path) -> PooledNetworks:
-    """A bank, trained now if the work folder lacks it.
+def networks(bank: str, space: Workspace) -> PooledNetworks:
+    """A bank as a member of the pool."""
+    return PooledNetworks(load_bank(bank_file(bank, space)))
+
+
+def bank_file(bank: str, space: Workspace) -> Path:
+    """Write a bank, training those of its networks that the work folder lacks.
 
     "final" sees the whole training parts, and ships. "holdout" never sees their last horizon, and
-    "earlier" never sees their last two.
+    "earlier" never sees their last two. Networks are kept by recipe, so those of a quick trial
+    never pass for fully trained ones.
     """
 
     @cache
     def panels(name: str) -> list[Floats]:
-        parts = list(training_parts(name, folder).values())
+        parts = list(training_parts(name, space.data).values())
         cut = 2 * PANELS[name].horizon
         return [y[:-cut] for y in parts if y.size > cut + 6] if bank == "earlier" else parts
 
-    path = WORK_FOLDER / f"bank_{bank}.npz"
-    if not path.exists():
-        with threadpool_limits(1):
-            build_bank(bank, _recipes(bank), panels, WORK_FOLDER)
-    return PooledNetworks(load_bank(path))
+    recipes = [
+        each._replace(
+            steps=max(round(each.steps * space.effort), 1), seeds=space.seeds or each.seeds
+        )
+        for each in _recipes(bank)
+    ]
+    with threadpool_limits(1):
+        return build_bank(bank, recipes, panels, space.work)
 
 
 def _recipes(bank: str) -> list[Recipe]:

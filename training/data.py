@@ -10,11 +10,8 @@ import pyarrow.parquet as pq
 from metalearn.core.arrays import Floats
 from metalearn.core.errors import InputError
 
-_ROOT = Path(__file__).resolve().parents[1]
-DATA_FOLDER = Path(os.environ.get("METALEARN_SHARED", _ROOT.parent / "shared")) / "data"
-WORK_FOLDER = _ROOT / "training" / "work"
-CACHE = WORK_FOLDER / "cache"
-MODELS_FOLDER = _ROOT / "models"
+ROOT = Path(__file__).resolve().parents[1]
+DATA_FOLDER = Path(os.environ.get("METALEARN_SHARED", ROOT.parent / "shared")) / "data"
 
 
 class Terms(NamedTuple):
@@ -40,11 +37,18 @@ MONASH = {
 PANELS = M4 | MONASH
 
 
+def data_file(name: str, folder: Path) -> Path:
+    path = Path(folder) / name
+    if not path.is_file():
+        raise InputError(
+            f"There is no file {str(path)!r}. Name the folder that holds it with --data."
+        )
+    return path
+
+
 def training_parts(name: str, folder: Path = DATA_FOLDER) -> dict[str, Floats]:
     """Each series of a panel, by id and in the file's order, without its test window."""
-    path = Path(folder) / f"{name}.parquet"
-    if not path.is_file():
-        raise InputError(f"There is no file {str(path)!r}. Name the folder that holds the panels.")
+    path = data_file(f"{name}.parquet", folder)
     table = pq.read_table(path, columns=["unique_id", "ds", "y"], filters=[("is_test", "=", False)])
     frame = table.to_pandas()
     codes, ids = frame["unique_id"].factorize()

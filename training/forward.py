@@ -10,14 +10,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from metalearn.core.arrays import Floats
-from metalearn.estimators.arguments import make_runner
 from metalearn.systems.fforma.holdouts import Holdouts
 from metalearn.systems.fforma.losses import CombinedError, softmax
 from metalearn.systems.fforma.tails import SIDES, TailError, Tails, sized, tail_radii
 from metalearn.systems.fforma.training import TAIL_SETTINGS
 from metalearn.systems.fforma.trees import Problem, added_margins, grown
+from training.commands import Workspace, command, command_parser
 from training.corpus import balanced, by_cohort
-from training.data import CACHE, DATA_FOLDER
 from training.models import (
     MOST_ROUNDS,
     earlier_holdouts,
@@ -41,9 +40,9 @@ def learned_margins(past: Holdouts, later: Holdouts, share: float, rounds: int) 
 
 def radii_and_misses(holdouts: Holdouts, margins: Floats) -> tuple[Floats, Floats]:
     weights = softmax(margins, holdouts.usable)
-    radii = tail_radii(
-        weights[holdouts.rows], holdouts.misses, holdouts.sd, holdouts.tail_distances, 0
-    )
+    by_point = holdouts.misses, holdouts.sd[:, : weights.shape[1]], holdouts.tail_distances
+    misses, sd, distances = (each.astype(np.float64) for each in by_point)
+    radii = tail_radii(weights[holdouts.rows], misses, sd, distances, 0)
     return radii, CombinedError.of(holdouts, holdouts.importance).misses(weights)
 
 
@@ -54,7 +53,7 @@ def intervals(past: Holdouts, later: Holdouts) -> Iterator[tuple[str, Floats, Fl
     tails = Tails.fit(past, radii, misses)
     old = tails.unsized(radii, past.season_lengths[past.rows])
     new = tails.unsized(new_radii, later.season_lengths[later.rows])
-    yield "the networks' own", later.tail_distances, later.misses[:, 0]
+    yield "the networks' own", later.tail_distances.astype(float), later.misses[:, 0].astype(float)
     yield "weighted radii", new, new_misses
     calibration = tails.calibrated(past, old, misses).margins(later.inputs)
     yield "and calibration", sized(new, calibration[later.rows]), new_misses
@@ -63,9 +62,10 @@ def intervals(past: Holdouts, later: Holdouts) -> Iterator[tuple[str, Floats, Fl
     yield "or trees", sized(new, trees[later.rows]), new_misses
 
 
+@command
 def main() -> None:
-    runner = make_runner(None, CACHE, None)
-    earlier, judged = earlier_holdouts(DATA_FOLDER, runner), judged_holdouts(DATA_FOLDER, runner)
+    space = Workspace.of(command_parser(__doc__, *Workspace._fields).parse_args())
+    earlier, judged = earlier_holdouts(space), judged_holdouts(space)
     past = by_cohort(balanced(list(earlier.values())))
     later = balanced([judged[name] for name in earlier])
     judge = CombinedError.of(later, np.ones(len(later)))

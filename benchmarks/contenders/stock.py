@@ -17,7 +17,7 @@ from metalearn.features.compute import compute_features
 def jobs(series: Series) -> dict[str, Callable[[], Any]]:
     y, m, h, _ = series
     with_stl = models.MSTL(m, models.AutoARIMA(d=0, max_q=0, seasonal=False))
-    methods = {
+    methods: dict[str, Any] = {
         "arima": models.AutoARIMA(season_length=m, stepwise=False, approximation=False),
         "ets": models.AutoETS(m),
         "tbats": models.AutoTBATS(m),

@@ -18,7 +18,7 @@ BANKS = ("holdout", "final")
 
 
 def build_bank(bank: str, recipes: Sequence[Recipe], panels: Panels, work: Path) -> Path:
-    """Write `bank_holdout.npz` or `bank_final.npz`, training the networks that `work` lacks."""
+    """Write the bank's file, training the networks that `work` lacks."""
     (work / "networks").mkdir(parents=True, exist_ok=True)
     networks = [_network(bank, recipe, panels, work / "networks") for recipe in recipes]
     path = work / f"bank_{bank}.npz"

@@ -22,7 +22,7 @@ _COOLING_SHARE = 0.6
 
 def fit(recipe: Recipe, panels: Panels, *, holdout: bool) -> Network:
     torch.set_num_threads(1)
-    lots = stream(recipe, panels, _STEPS_A_LOT * recipe.batch, holdout=holdout)
+    lots = stream(recipe, panels, min(_STEPS_A_LOT, recipe.steps) * recipe.batch, holdout=holdout)
     first = next(lots)
     trainees = [_Trainee(recipe, first, seed) for seed in range(recipe.seeds)]
     for start, lot in zip(range(0, recipe.steps, _STEPS_A_LOT), chain([first], lots), strict=False):

@@ -28,7 +28,7 @@ class Model(nn.Module):
             nn.init.zeros_(parameter)
 
     def forward(self, rows: Any) -> tuple[Tensor, Tensor]:
-        """The forecast and its four reaches, in units of scale."""
+        """The forecast and its distances to four quantiles, in units of scale."""
         x = self.layers[0](rows.inputs)
         for inner, outer in zip(self.layers[1:-1:2], self.layers[2:-1:2], strict=True):
             x = x + outer(inner(x).relu_())
@@ -49,11 +49,11 @@ class Model(nn.Module):
         return mean, (nested @ self.spread) * (risk * rows.gain * root)[:, None]
 
 
-def loss(rows: Any, mean: Tensor, reach: Tensor, interval_weight: float = 1.0) -> Tensor:
+def loss(rows: Any, mean: Tensor, distances: Tensor, interval_weight: float = 1.0) -> Tensor:
     """MASE, sMAPE and the quantiles' pinball loss. The intervals do not pull on the forecast."""
     error = rows.target - mean
     sums = (rows.target + rows.height).abs() + (mean + rows.height).abs()
     point = error.abs() * (rows.absolute_cost + rows.relative_cost / (sums + 1e-3))
-    miss = error.detach()[:, None] - _SIDES * reach
+    miss = error.detach()[:, None] - _SIDES * distances
     slopes = (_QUANTILES - (miss < 0).float()) * _INTERVAL_WEIGHTS * rows.absolute_cost[:, None]
     return point.mean() + interval_weight * (miss * slopes).sum() / point.numel()
