@@ -1,0 +1,1 @@
+"""The field test: dated panels, forecast beside the peers."""
