@@ -11,6 +11,8 @@ from typing import Any
 logger = logging.getLogger("metalearn")
 
 _OWN_FRAMES = ("metalearn.", "contextlib")
+# These say nothing of a series or a method, so no stand-in may take a forecast's place for them.
+MACHINE_FAULTS = (OSError, MemoryError, ImportError)
 
 
 class InputError(ValueError):
@@ -41,6 +43,10 @@ class MethodError(RuntimeError):
         ...     print(error)
         Broken failed on series ...: the forecast is not finite.
     """
+
+
+class MachineError(RuntimeError):
+    """A worker or a scheduler was lost. The same call may well succeed if it is made again."""
 
 
 class MetalearnWarning(UserWarning):

@@ -1,7 +1,10 @@
-"""Where compiled kernels are kept, and loading them without starting the compiler."""
+"""Where compiled kernels are kept, and loading them safely, without starting the compiler."""
 
+import hashlib
 import os
+import pickle
 import tempfile
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -9,7 +12,9 @@ from typing import Any
 import numba
 import platformdirs
 from numba.core.runtime import rtsys
+from numba.core.serialize import dumps
 
+from metalearn.core.errors import logger
 from metalearn.core.fingerprint import source_fingerprint
 
 
@@ -26,26 +31,67 @@ def keep_on_disk(dispatcher: Any) -> None:
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
     try:
         dispatcher.enable_caching()
+    except RuntimeError:  # The folder could not be made.
+        return
     finally:
         numba.config.CACHE_DIR = previous
-    _load_without_compiler(dispatcher)
-
-
-def _load_without_compiler(dispatcher: Any) -> None:
-    """Before a load numba imports its whole compiler, for 0.4 s, where its runtime is enough."""
     store = getattr(dispatcher, "_cache", None)
-    if store is None or not hasattr(store, "_load_overload"):
-        return  # A numba that is built otherwise keeps its own way.
+    # A numba that is built otherwise keeps its own way.
+    if store is not None and hasattr(store, "_cache_file") and hasattr(store, "_load_overload"):
+        store._cache_file = _CheckedFiles(store._cache_file)
+        _guard(store)
+
+
+class _CheckedFiles:
+    """numba's files of one kernel, with a digest of each: damaged machine code would be run."""
+
+    def __init__(self, files: Any) -> None:
+        self._files, self.flush = files, files.flush
+
+    def save(self, key: Any, data: Any) -> None:
+        content = dumps((key, data))
+        self._files.save(key, (hashlib.sha256(content).digest(), content))
+
+    def load(self, key: Any) -> Any:
+        digest, content = self._files.load(key) or (None, b"")
+        if hashlib.sha256(content).digest() != digest:
+            return None
+        # A save that broke off, or two at once, can leave the index naming another signature's.
+        saved_key, data = pickle.loads(content)
+        return data if saved_key == key else None
+
+
+def _guard(store: Any) -> None:
+    """No trouble with the files may stop a kernel from running."""
+    plain_save = store.save_overload
 
     def load(signature: Any, context: Any) -> Any:
+        # Before a load numba imports its whole compiler, for 0.4 s, where its runtime is enough.
         rtsys.initialize(context)
         try:
             return store._load_overload(signature, context)
         except Exception:  # A damaged file is as good as absent, once its index is cleared.
-            store.flush()
+            with suppress(OSError):
+                store.flush()
             return None
 
-    store.load_overload = load
+    def save(signature: Any, compiled: Any) -> None:
+        try:
+            plain_save(signature, compiled)
+        except Exception as error:  # A full disk, or a damaged index that could not be cleared.
+            _report_unsaved(getattr(error, "strerror", None) or "a file there is damaged")
+
+    store.load_overload, store.save_overload = load, save
+
+
+@cache  # Once for each reason, and not for each kernel.
+def _report_unsaved(reason: str) -> None:
+    logger.warning(
+        "Cannot keep the compiled kernels in %s (%s), so the next run compiles them again. "
+        "Make room there, or set METALEARN_KERNEL_DIR.",
+        cache_root(),
+        reason,
+    )
 
 
 @cache

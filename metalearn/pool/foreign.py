@@ -12,7 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from metalearn.core.errors import InputError
+from metalearn.core.errors import MACHINE_FAULTS, InputError
 from metalearn.pool.task import Forecast, Task
 
 _LEVEL = 80
@@ -53,6 +53,8 @@ class Foreign:
         model = copy.deepcopy(self.model)
         try:
             result = model.forecast(y=task.y.copy(), h=task.horizon, level=[_LEVEL])
+        except MACHINE_FAULTS:
+            raise
         except Exception:  # Many models have no intervals, and each refuses in its own way.
             result = copy.deepcopy(self.model).forecast(y=task.y.copy(), h=task.horizon)
         if not isinstance(result, Mapping):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from metalearn.core.arrays import Floats
-from metalearn.core.errors import checked_count
+from metalearn.core.errors import MACHINE_FAULTS, checked_count
 from metalearn.core.fingerprint import source_fingerprint
 from metalearn.numerics.classical import classical_seasons
 from metalearn.pool.members import resolve_pool
@@ -227,5 +227,7 @@ class Refitted(Modifier):
     def _next(self, task: Task, prefix: Floats) -> float:
         try:
             return float(self.member.forecast(replace(task, y=prefix, horizon=1)).mean[0])
+        except MACHINE_FAULTS:
+            raise
         except Exception:  # A short prefix must not cost the member its forecast of the whole.
             return np.nan

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from metalearn.core.arrays import Floats
+from metalearn.core.errors import MACHINE_FAULTS
 from metalearn.pool.members import Member
 from metalearn.pool.methods import naive
 from metalearn.pool.task import Forecast, NotApplicable, Task
@@ -51,6 +52,8 @@ class History:
                 forecast = member.forecast(self.task)
         except NotApplicable:
             return Outcome(self._fallback, usable=False)
+        except MACHINE_FAULTS:
+            raise
         except Exception as error:
             cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
             return Outcome(self._fallback, self._continues(self._fallback), cause)

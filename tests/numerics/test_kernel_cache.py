@@ -27,15 +27,23 @@ def site(tmp_path):
     subprocess.run(["chmod", "-R", "u+w", tmp_path / "site"], check=True)
 
 
-def forecast(site):
+def forecast(site, *flags, **options):
     folders = {"PYTHONPATH": site / "site", "HOME": site / "home", "TMPDIR": site / "temp"}
     command = "-B -m metalearn forecast data.csv --horizon 4 --season-length 4 --method naive2"
-    done = subprocess.run(
-        [sys.executable, *command.split()], cwd=site, env=folders, capture_output=True, text=True
-    )
+    command = [sys.executable, *command.split(), *flags]
+    done = subprocess.run(command, cwd=site, env=folders, capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr
     assert len(done.stdout.splitlines()) == 9
     return done
+
+
+def cut_short(data):
+    return data[:40]
+
+
+def zeroed(data):
+    """A block of the machine code, which comes first. The pickle around it stays sound."""
+    return data[:512] + bytes(1024) + data[1536:]
 
 
 def test_a_read_only_install_compiles_once_and_recovers_from_damage(site):
@@ -45,9 +53,9 @@ def test_a_read_only_install_compiles_once_and_recovers_from_damage(site):
     assert "Compiling" not in second.stderr
     assert set((site / "site").rglob("*")) == installed
 
-    for pattern in ("*.nbc", "*.nbi"):
+    for pattern, damage in (("*.nbc", zeroed), ("*.nbc", cut_short), ("*.nbi", cut_short)):
         for file in (site / "temp").rglob(pattern):
-            file.write_bytes(file.read_bytes()[:40])
+            file.write_bytes(damage(file.read_bytes()))
         mended = forecast(site)
         assert "Compiling" in mended.stderr
         assert first.stdout == second.stdout == mended.stdout
@@ -57,3 +65,14 @@ def test_a_read_only_install_compiles_once_and_recovers_from_damage(site):
 def test_with_nowhere_to_keep_kernels_it_runs_and_says_what_to_set(site):
     (site / "temp" / f"metalearn-kernels-{os.getuid()}").touch()
     assert "set METALEARN_KERNEL_DIR" in forecast(site).stderr
+
+
+def test_a_kernel_that_cannot_be_saved_runs_and_leaves_the_right_numbers_in_the_cache(site):
+    import resource
+
+    def small_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (4_096, 4_096))
+
+    cramped = forecast(site, "--cache", "cache", preexec_fn=small_files)
+    assert cramped.stderr.count("Cannot keep the compiled kernels") == 1
+    assert cramped.stdout == forecast(site, "--cache", "cache").stdout == forecast(site).stdout
