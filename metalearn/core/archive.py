@@ -5,13 +5,14 @@ Nothing in it is pickled, and reading it runs no code.
 
 import io
 import json
+import math
 import os
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +27,8 @@ _MAGIC = "metalearn"
 _PACKAGE = Path(__file__).parents[1]
 # Real contents shrink by far less; past this, a small file is trying to fill memory.
 _MOST_EXPANSION, _ALWAYS_ALLOWED = 200, 2**27
+# Parsed JSON takes tens of bytes for each item. Real files have about one for each packed byte.
+_MOST_ITEMS_A_BYTE, _ITEMS_ALWAYS_ALLOWED = 10, 2**21
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -63,21 +66,14 @@ def shipped_path(preset: str) -> Path:
 
 
 def read_archive(path: str | os.PathLike[str]) -> Archive:
-    try:
-        data = Path(path).read_bytes()
-    except (OSError, TypeError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(f"Cannot read {str(path)!r}: {reason}.") from None
     foreign = InputError(
         f"{str(path)!r} is not a metalearn model. Make one with `metalearn train`."
     )
-    if not data.startswith(b"PK"):
-        raise foreign
-    with damage_reported(path), zipfile.ZipFile(io.BytesIO(data)) as file:
-        unpacked = sum(entry.file_size for entry in file.infolist())
-        if unpacked > _ALWAYS_ALLOWED + _MOST_EXPANSION * len(data):
-            raise ValueError("its contents are far too large")
-        manifest = json.loads(file.read(_MANIFEST)) if _MANIFEST in file.namelist() else None
+    with _opened(path) as stream, damage_reported(path):
+        if stream.read(2) != b"PK":
+            raise foreign
+        entries = _Entries(stream if stream.seekable() else io.BytesIO(b"PK" + stream.read()))
+        manifest = json.loads(entries.text(_MANIFEST)) if _MANIFEST in entries.names else None
         if not isinstance(manifest, dict) or manifest.get("format") != _MAGIC:
             raise foreign
         if manifest["format_version"] > FORMAT_VERSION:
@@ -86,21 +82,73 @@ def read_archive(path: str | os.PathLike[str]) -> Archive:
                 f"metalearn; this one reads up to {FORMAT_VERSION}. Upgrade metalearn-forecast."
             )
         archive = Archive(manifest["kind"], manifest)
-        for name in file.namelist():
+        for name in entries.names:
             if name.endswith(".npy"):
-                array = np.lib.format.read_array(io.BytesIO(file.read(name)), allow_pickle=False)
-                archive.arrays[name.removesuffix(".npy")] = array
+                archive.arrays[name.removesuffix(".npy")] = entries.array(name)
             elif name != _MANIFEST:
-                archive.blobs[name] = file.read(name)
+                archive.blobs[name] = entries.text(name)
     return archive
+
+
+def _opened(path: str | os.PathLike[str]) -> BinaryIO:
+    try:
+        return Path(path).open("rb")
+    except (OSError, TypeError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot read {str(path)!r}: {reason}.") from None
+
+
+class _Entries:
+    """A zip's entries, read at a cost in proportion to the file's size, whatever it declares."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        size, self._zip = stream.seek(0, os.SEEK_END), zipfile.ZipFile(stream)
+        self.names, self._spare_items = self._zip.namelist(), _ITEMS_ALWAYS_ALLOWED
+        listed = self._zip.infolist()
+        excess = sum(max(e.file_size - _MOST_EXPANSION * e.compress_size, 0) for e in listed)
+        require(excess <= _ALWAYS_ALLOWED, "its contents are far too large")
+        require(sum(entry.compress_size for entry in listed) <= size, "its entries overlap")
+        require(len(set(self.names)) == len(listed), "two entries have one name")
+
+    def text(self, name: str) -> bytes:
+        data = self._read(name)
+        allowed = _MOST_ITEMS_A_BYTE * self._zip.getinfo(name).compress_size
+        self._spare_items -= max(sum(map(data.count, b",[{")) - allowed, 0)
+        require(self._spare_items >= 0, "its contents are far too large")
+        return data
+
+    def array(self, name: str) -> NDArray[Any]:
+        data = self._read(name)
+        stream, npy = io.BytesIO(data), np.lib.format
+        first = npy.read_magic(stream) == (1, 0)
+        shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(
+            stream
+        )
+        require(math.prod(shape) * max(dtype.itemsize, 1) <= len(data), "an array is cut short")
+        stream.seek(0)
+        return npy.read_array(stream, allow_pickle=False)
+
+    def _read(self, name: str) -> bytes:
+        # zipfile bounds what it unpacks only for deflate, and only when it is given a size.
+        entry = self._zip.getinfo(name)
+        usual = entry.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+        require(usual, "it is packed in a way that metalearn does not use")
+        with self._zip.open(entry) as file:
+            return file.read(entry.file_size + 1)  # To its end, where the checksum is tested.
 
 
 @contextmanager
 def damage_reported(path: str | os.PathLike[str]) -> Iterator[None]:
-    """Whatever goes wrong in making sense of a file, the cause is the file."""
+    """Whatever goes wrong in making sense of a file, the cause is the file, or the machine."""
     try:
         yield
     except InputError:
+        raise
+    except MemoryError:
+        raise InputError(
+            f"There is not enough memory to open {str(path)!r}. Free some, and try again."
+        ) from None
+    except ImportError:
         raise
     except Exception as error:
         cause = f"{type(error).__name__}: {error}".splitlines()[0][:120]
