@@ -127,3 +127,10 @@ def test_holdouts_are_the_same_in_blocks_of_any_size(monkeypatch):
     monkeypatch.setattr("metalearn.runner.runner._BLOCK_SERIES", 4)
     assert model.training_set(frame).holdouts.digest == whole.digest
     assert len(whole.actual) == 11 * 6 - 1
+
+
+def test_a_time_budget_too_short_for_one_trial_leaves_the_settings_untuned():
+    frame, ask = noisy_frame(30), {"h": 3, "pool": ["naive", "rw_drift"], "n_jobs": 1}
+    with pytest.warns(ml.MetalearnWarning, match="time budget ran out before the first trial"):
+        hurried = ml.FFORMA(n_trials=3, time_budget=1e-9, **ask).fit(frame)
+    assert hurried.predict().equals(ml.FFORMA(n_trials=0, **ask).fit(frame).predict())

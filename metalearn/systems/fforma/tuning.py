@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from metalearn.core.errors import note
 from metalearn.core.fingerprint import source_fingerprint
 from metalearn.core.progress import progress
 from metalearn.runner.cache import Cache
@@ -70,7 +71,10 @@ def tune(
         )
         study.enqueue_trial(dict(start))
         study.optimize(objective, trials, seconds, callbacks=[lambda *_: advance(1)])
-    return {**start, **study.best_params} if study.trials else start
+    if study.get_trials(states=[optuna.trial.TrialState.COMPLETE]):
+        return {**start, **study.best_params}
+    note("The time budget ran out before the first trial, so the learner's settings are not tuned.")
+    return start
 
 
 def _suggest(trial: Any) -> TreeSettings:
