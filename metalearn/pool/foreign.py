@@ -1,6 +1,7 @@
 """A user's own member: a statsforecast model, or any object with the same `forecast` method."""
 
 import copy
+import importlib
 import inspect
 import json
 import sys
@@ -18,6 +19,10 @@ from metalearn.pool.task import Forecast, Task
 _LEVEL = 80
 _Z = NormalDist().inv_cdf(0.5 + _LEVEL / 200)
 _TRUSTED_MODULE = "statsforecast.models"
+# The one kind of setting of those models that is an object, and not itself a model.
+_CONFORMAL = "statsforecast.utils.ConformalIntervals"
+# It keeps its lags as an order, with those left out fixed at zero.
+_AUTOREGRESSIVE = f"{_TRUSTED_MODULE}.AutoRegressive"
 
 
 class Foreign:
@@ -75,19 +80,55 @@ class Foreign:
             member = cls(_build(record))
         except (LookupError, TypeError, ValueError):
             raise InputError(
-                f"The pool has a member {record['name']!r} of class {record['class']!r} that a "
-                f"file cannot rebuild; its settings were {record['settings']!r}. Make one, and "
+                f"The pool has a member {record['name']!r} of class {record.get('class')!r} that a "
+                f"file cannot rebuild; its settings were {record.get('settings')!r}. Make one, and "
                 "pass it as load(path, members=[...])."
             ) from None
         member.name = str(record["name"])
         return member
 
 
+def code_version(member: Any) -> str | None:
+    """The `version` that a user declares for the code of a member, which its key cannot see into.
+
+    It is empty where the key covers the code, and None where nothing does: the helpers that a
+    user's class calls, or the files that it reads, may have changed since the last run.
+    """
+    if isinstance(member, Foreign):
+        own, covered = member.model, _is_stock(member.model)
+    else:
+        own, covered = member, _is_ours(type(member))
+        keyed = next((kind for kind in type(member).__mro__ if "key" in vars(kind)), None)
+        if keyed is None or not _is_ours(keyed):
+            return ""  # A key of the user's own making.
+    version = getattr(own, "version", None)
+    inner = code_version(member.member) if hasattr(member, "member") else ""
+    if inner is None or (version is None and not covered):
+        return None
+    return inner if version is None else f"{inner} {_class_name(own)} {version!r}"
+
+
+def _is_ours(kind: type) -> bool:
+    return kind.__module__.startswith("metalearn.")
+
+
+def _is_stock(model: Any) -> bool:
+    """Whether it is statsforecast's, and so is every model among its settings."""
+    return type(model).__module__ == _TRUSTED_MODULE and '{"opaque": ' not in json.dumps(
+        _describe(model)
+    )
+
+
+def _class_name(value: Any) -> str:
+    return f"{type(value).__module__}.{type(value).__qualname__}"
+
+
 def _describe(model: Any) -> dict[str, Any]:
-    kind = type(model)
-    names = [name for name in inspect.signature(kind).parameters if hasattr(model, name)]
+    names = [name for name in inspect.signature(type(model)).parameters if hasattr(model, name)]
     settings = {name: _plain(getattr(model, name)) for name in names}
-    return {"class": f"{kind.__module__}.{kind.__qualname__}", "settings": settings}
+    if _class_name(model) == _AUTOREGRESSIVE:
+        settings["lags"] = _plain(model.order[0])
+    return {"class": _class_name(model), "settings": settings}
 
 
 def _plain(value: Any) -> Any:
@@ -102,7 +143,7 @@ def _plain(value: Any) -> Any:
         return {"tuple": [_plain(item) for item in value]}
     if isinstance(value, dict):
         return {"dict": [[_plain(key), _plain(item)] for key, item in value.items()]}
-    if type(value).__module__ == _TRUSTED_MODULE:
+    if type(value).__module__ == _TRUSTED_MODULE or _class_name(value) == _CONFORMAL:
         return {"model": _describe(value)}
     return {"opaque": type(value).__name__}
 
@@ -120,12 +161,19 @@ def _value(plain: Any) -> Any:
 
 
 def _build(record: Mapping[str, Any]) -> Any:
-    module, _, name = str(record["class"]).rpartition(".")
-    if module != _TRUSTED_MODULE:
-        raise LookupError(module)
-    from statsforecast import models
+    kind = _trusted_class(str(record["class"]))
+    settings = {key: _value(value) for key, value in dict(record["settings"]).items()}
+    if record["class"] == _AUTOREGRESSIVE and not isinstance(settings["lags"], int):
+        raise TypeError("lags")  # From a list it would make an entry for every lag up to the last.
+    return kind(**settings)
 
-    kind = vars(models)[name]
-    if not isinstance(kind, type) or kind.__module__ != module or not hasattr(kind, "forecast"):
+
+def _trusted_class(path: str) -> type:
+    module, _, name = path.rpartition(".")
+    if module != _TRUSTED_MODULE and path != _CONFORMAL:
+        raise LookupError(module)
+    kind = vars(importlib.import_module(module))[name]
+    fitting = hasattr(kind, "forecast") or path == _CONFORMAL
+    if not isinstance(kind, type) or kind.__module__ != module or not fitting:
         raise LookupError(name)
-    return kind(**{key: _value(value) for key, value in dict(record["settings"]).items()})
+    return kind

@@ -10,7 +10,7 @@ from typing import Any
 
 from metalearn.core.panel import Panel
 from metalearn.core.progress import progress
-from metalearn.runner.cache import Cache
+from metalearn.runner.cache import Cache, FolderCache
 from metalearn.runner.executors import on_cluster, on_this_machine
 from metalearn.runner.result import FailureLog, PoolResult
 from metalearn.runner.work import Entries, Request, Work
@@ -65,8 +65,9 @@ class Runner:
             results = on_cluster(work, batches, self.client)
         with closing(results), progress(label, len(panel)) as advance:
             for row, computed in enumerate(entries for batch in results for entries in batch):
-                if computed and self.cache is not None:
-                    self.cache.add(panel.series(row), computed)
+                kept = work.lasting(computed) if isinstance(self.cache, FolderCache) else computed
+                if kept and self.cache is not None:
+                    self.cache.add(panel.series(row), kept)
                 advance(1)
                 yield known.popleft() | computed
 

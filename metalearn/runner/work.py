@@ -15,10 +15,12 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from metalearn.core.distribution import Distribution
+from metalearn.core.errors import note
 from metalearn.core.fingerprint import source_fingerprint
 from metalearn.core.isolation import caller_state_kept
 from metalearn.core.panel import Series
 from metalearn.numerics.gaps import filled
+from metalearn.pool.foreign import code_version
 from metalearn.pool.members import Member
 from metalearn.pool.task import Forecast, Task
 from metalearn.runner.safeguards import History, Outcome
@@ -43,11 +45,27 @@ class Work:
     @cached_property
     def keys(self) -> list[bytes]:
         """A key for each member's entry and then, if they are wanted, one for the features."""
-        texts = [f"{member.key} {self.seed}" for member in self.members]
+        texts = [f"{member.key} {code_version(member)} {self.seed}" for member in self.members]
         if self.engine:
             texts.append(self.engine + source_fingerprint("metalearn.features.compute"))
         version = _preparation_version()
         return [hashlib.sha256((text + version).encode()).digest()[:16] for text in texts]
+
+    def lasting(self, entries: Entries) -> Entries:
+        """Those that a later run may use. A failure is not one, as its cause may have passed."""
+        failed = {k for k in self.keys[: len(self.members)] if k in entries and _failed(entries[k])}
+        return {k: entry for k, entry in entries.items() if k not in failed | self._unversioned}
+
+    @cached_property
+    def _unversioned(self) -> set[bytes]:
+        pairs = zip(self.keys, self.members, strict=False)
+        names = {key: member.name for key, member in pairs if code_version(member) is None}
+        for name in names.values():
+            note(
+                f"{name} is not cached, as a change to its code could go unseen. To cache it, give "
+                "it an attribute `version`, and change that whenever its code changes."
+            )
+        return set(names)
 
 
 def compute(work: Work, requests: Sequence[Request]) -> list[Entries]:
@@ -87,6 +105,10 @@ def encode(outcome: Outcome, seconds: float) -> bytes:
     arrays = mean, sd, own and own.grid, own and own.quantiles, fitted
     numbers = [np.asarray(array, "<f8").tobytes() for array in arrays if array is not None]
     return b"".join((head, name, failure, *numbers))
+
+
+def _failed(entry: bytes) -> bool:
+    return bool(_HEAD.unpack_from(entry)[-1])
 
 
 def decode(entry: bytes, h: int) -> tuple[Outcome, float]:

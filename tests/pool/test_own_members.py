@@ -1,8 +1,14 @@
+import inspect
+import json
+
 import numpy as np
 import pytest
+from statsforecast import models
 from statsforecast.models import IMAPA, AutoETS, WindowAverage
+from statsforecast.utils import ConformalIntervals
 
 import metalearn as ml
+from metalearn.pool.foreign import Foreign
 from tests.support.members import Broken, Fixed
 from tests.support.series import long_frame, noisy_frame, noisy_series
 
@@ -75,3 +81,43 @@ def test_the_sparse_autoregression_finds_the_week_in_hourly_data():
     result = ml.pool_forecasts(y, h=48, season_length=24, pool=["sparse_ar", "snaive"], n_jobs=1)
     np.testing.assert_allclose(result["sparse_ar"], truth[168 * 5 :][:48], atol=3)
     assert (result["snaive"] > 1.5 * result["sparse_ar"]).all()
+
+
+# A value other than the default for each argument that some model requires, or treats specially.
+ARGUMENTS = {
+    **{"season_length": 4, "lags": [1, 3], "window_size": 3, "test_size": 4, "constant": 2.0},
+    **{"alpha": 0.3, "alpha_d": 0.2, "alpha_p": 0.1, "order": (1, 1, 0), "p": 2},
+    "trend_forecaster": models.AutoRegressive(2),
+    "prediction_intervals": ConformalIntervals(n_windows=3, h=4),
+}
+# SklearnModel holds an object of another library, and so must be passed to `load`.
+STOCK = [
+    kind
+    for name, kind in vars(models).items()
+    if getattr(kind, "__module__", "") == models.__name__ and hasattr(kind, "forecast")
+    if name != "SklearnModel" and not name.startswith("_")
+]
+
+
+def state(value):
+    if not hasattr(value, "__dict__"):
+        return repr(value)
+    # GARCH adds to the alias that it is given. The member's name is stored apart.
+    return type(value), {name: state(each) for name, each in vars(value).items() if name != "alias"}
+
+
+@pytest.mark.parametrize("kind", STOCK)
+def test_every_statsforecast_model_is_rebuilt_from_its_record(kind):
+    taken = inspect.signature(kind).parameters
+    member = Foreign(kind(**{name: value for name, value in ARGUMENTS.items() if name in taken}))
+    rebuilt = Foreign.restore(json.loads(json.dumps(member.record())))
+    assert (rebuilt.name, state(rebuilt.model)) == (member.name, state(member.model))
+
+
+@pytest.mark.filterwarnings("ignore::metalearn.MetalearnWarning")
+def test_members_with_lags_or_conformal_intervals_load_and_forecast_as_they_did(tmp_path):
+    conformal = AutoETS(model="ANN", prediction_intervals=ConformalIntervals(h=4))
+    pool = [models.AutoRegressive(lags=2), conformal]
+    model = ml.FFORMA(pool=pool, strict=True, **ASK).fit(FRAME)
+    model.save(tmp_path / "model")
+    assert ml.load(tmp_path / "model").predict(FRAME, level=80).equals(model.predict(level=80))

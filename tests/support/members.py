@@ -23,6 +23,8 @@ class Broken:
 class Logged:
     """Naive, with a line in a file for each call: the id of the process that made it."""
 
+    version = 1
+
     def __init__(self, path, alias="logged", pause=0.0):
         self.path, self.alias, self.pause = str(path), alias, pause
 
