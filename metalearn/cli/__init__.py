@@ -19,8 +19,9 @@ def main() -> None:
 
 
 def _run() -> None:
-    from metalearn.cli.app import app
     from metalearn.cli.terminal import plain_reporting
 
     with plain_reporting():
+        from metalearn.cli.app import app
+
         app(prog_name="metalearn")

@@ -11,9 +11,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from metalearn.core.errors import InputError, MetalearnWarning, MethodError, logger
+from metalearn.core.errors import (
+    MACHINE_FAULTS,
+    InputError,
+    MachineError,
+    MetalearnWarning,
+    MethodError,
+    logger,
+)
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+# How compiled libraries, the loader and threads say that memory ran out, in errors of other types.
+_NO_MEMORY = re.compile(
+    r"(?i)bad_alloc|cannot allocate memory|failed to map segment|(start new|launch worker) thread"
+)
 
 
 def harmless(text: object) -> str:
@@ -32,26 +43,49 @@ class _Handler(logging.Handler):
 
 @contextmanager
 def plain_reporting() -> Iterator[None]:
-    """Bad input exits 2 with its message; a method that fails under `--strict` exits 1."""
+    """Bad input exits 2 with its message; a failing machine, or method if `--strict`, exits 1."""
     handler, level = _Handler(), logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
+    # Dask logs a lost scheduler with tracebacks, before the error that says the same.
+    logging.getLogger("distributed.client").addFilter(_unheard)
     # A polite kill unwinds as Ctrl-C does, stopping workers and removing drafts.
     previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     try:
         with warnings.catch_warnings(action="always", category=MetalearnWarning):
             warnings.showwarning = _note_printer()
             yield
-    except (InputError, MethodError) as error:
+    except (InputError, MachineError, MethodError) as error:
         say(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
+    except Exception as error:
+        if (message := _machine_fault(error)) is None:
+            raise
+        say(f"Error: {message}")
+        sys.exit(1)
     finally:
+        logging.getLogger("distributed.client").removeFilter(_unheard)
         signal.signal(signal.SIGTERM, previous)
         logger.removeHandler(handler)
         logger.setLevel(level)
+
+
+def _unheard(record: logging.LogRecord) -> bool:
+    return False
+
+
+def _machine_fault(error: Exception) -> str | None:
+    """What to say of an error that is the machine's. Any other is a bug, and gets None."""
+    if isinstance(error, MemoryError) or _NO_MEMORY.search(str(error)):
+        return (
+            "The machine ran out of memory. Use fewer --jobs, or split the data into several runs."
+        )
+    if isinstance(error, MACHINE_FAULTS):
+        return f"The run cannot go on, because of this machine or what is installed on it: {error}"
+    return None
 
 
 def _note_printer() -> Any:

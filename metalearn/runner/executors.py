@@ -3,14 +3,19 @@
 Each executor takes batches lazily and gives their results in order.
 """
 
+import os
+import threading
 import time
 import warnings
 from collections import deque
 from collections.abc import Generator, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 
+from metalearn.core.errors import MachineError
 from metalearn.core.panel import Series
 from metalearn.pool.foreign import Foreign
 from metalearn.runner.work import Entries, Request, Work, compute
@@ -20,6 +25,8 @@ Results = Generator[list[Entries], None, None]
 # Workers take a second or two to start, so a job that looks shorter than this stays here.
 PROBE_SECONDS = 0.2
 WORTH_WORKERS_SECONDS = 3.0
+_WATCH_SECONDS = 0.5
+_RESUMING = "With cache_dir= (--cache), a run resumes where it stopped."
 
 _warm: set[bytes] = set()
 
@@ -59,24 +66,44 @@ def _in_workers(work: Work, batches: Iterator[list[Request]], jobs: int) -> Resu
     from joblib.parallel import LokyBackend
 
     backend = LokyBackend(inner_max_num_threads=1)
-    parallel = Parallel(jobs, backend=backend, return_as="generator", max_nbytes=None)
-    results = parallel(delayed(compute)(work, batch) for batch in batches)
+    watch = {"initializer": _end_with, "initargs": (os.getpid(),)}
+    parallel = Parallel(jobs, backend=backend, return_as="generator", max_nbytes=None, **watch)
     try:
-        for result in results:  # noqa: UP028 - `yield from` would close it outside the guard.
-            yield result
-    finally:
-        with warnings.catch_warnings(action="ignore"):  # Stopping early is meant.
-            results.close()
+        results = parallel(delayed(compute)(work, batch) for batch in batches)
+        try:
+            for result in results:  # noqa: UP028 - `yield from` would close it outside the guard.
+                yield result
+        finally:
+            with warnings.catch_warnings(action="ignore"):  # Stopping early is meant.
+                results.close()
+    except BrokenExecutor as error:
+        raise MachineError(
+            "A worker process was killed or crashed, perhaps for lack of memory. Run again with "
+            f"fewer workers, by n_jobs= (--jobs). {_RESUMING}"
+        ) from error
+
+
+def _end_with(parent: int) -> None:
+    """Runs as a worker starts. A parent that is killed outright cannot stop its workers."""
+    import psutil
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def on_cluster(work: Work, batches: Iterator[list[Request]], client: Any) -> Results:
     """Keep a few batches in flight for each thread. Dask reruns those of a worker that dies."""
     from dask import delayed
 
-    # Part of the graph, where scattered data would be lost with the worker that held it.
-    shared = client.compute(delayed(_Boxed(work), traverse=False))
-    waiting: deque[Any] = deque()
-    try:
+    with cluster_job(client) as waiting:
+        # Part of the graph, where scattered data would be lost with the worker that held it.
+        shared = client.compute(delayed(_Boxed(work), traverse=False))
         for number, batch in enumerate(batches):
             if number % 64 == 0:
                 room = 4 * max(sum(client.nthreads().values()), 1)
@@ -85,8 +112,33 @@ def on_cluster(work: Work, batches: Iterator[list[Request]], client: Any) -> Res
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
+
+
+@contextmanager
+def cluster_job(client: Any) -> Iterator[deque[Any]]:
+    """Yield a queue for a job's futures, which end with it. A failing cluster gets plain words."""
+    from distributed import KilledWorker
+    from distributed.comm import CommClosedError
+
+    futures: deque[Any] = deque()
+    try:
+        yield futures
+    except KilledWorker as error:
+        raise MachineError(
+            "Several of the cluster's workers died in turn on the same series, perhaps for lack "
+            f"of memory. Give each worker more, and run again. {_RESUMING}"
+        ) from error
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
+            raise
+        raise MachineError(
+            "The connection to the Dask scheduler was lost, or the job was cancelled there. "
+            f"Check that the scheduler is running, and run again. {_RESUMING}"
+        ) from error
     finally:
-        client.cancel([shared, *waiting])
+        if client.status == "running":
+            with suppress(OSError):
+                client.cancel(list(futures))
 
 
 class _Boxed:

@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 import metalearn as ml
-from tests.support.members import Logged, wait_for
+from tests.support.members import Fatal, Logged, wait_for
 from tests.support.series import noisy_frame
 
 ROOT = Path(__file__).parents[2]
@@ -99,6 +99,27 @@ def test_a_stopped_script_leaves_nothing_behind_and_resumes(tmp_path, how):
     with start(tmp_path) as process:
         assert process.communicate()[0].strip() == b"800"
     assert len(logged.calls) - before == 400 - kept
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it sends POSIX signals")
+def test_workers_do_not_outlive_a_parent_that_is_killed_alone(tmp_path):
+    logged = Logged(tmp_path / "log")
+    with start(tmp_path) as process:
+        wait_for(lambda: len(set(logged.calls)) > 1)
+        children = psutil.Process(process.pid).children()
+        process.kill()
+        try:
+            wait_for(lambda: all(is_gone(child.pid) for child in children), 30)
+        finally:
+            os.killpg(process.pid, signal.SIGKILL)
+    assert len(children) >= 2
+
+
+def test_a_killed_worker_is_named_as_the_cause_and_the_next_call_works(eager_workers):
+    frame, ask = noisy_frame(12), {"h": 2, "n_jobs": 2}
+    with pytest.raises(RuntimeError, match=r"worker process was killed.*n_jobs"):
+        ml.pool_forecasts(frame, pool=[Fatal()], **ask)
+    assert len(ml.pool_forecasts(frame, pool=["naive"], **ask)) == 24
 
 
 def test_workers_run_from_a_notebook_on_one_thread_each():

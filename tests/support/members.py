@@ -20,6 +20,18 @@ class Broken:
         raise ArithmeticError("out of order")
 
 
+class Fatal:
+    """It ends any process but the one that made it, as a lack of memory would."""
+
+    def __init__(self):
+        self.home = os.getpid()
+
+    def forecast(self, y, h, level=None):
+        if os.getpid() != self.home:
+            os._exit(1)
+        return {"mean": np.full(h, y[-1])}
+
+
 class Logged:
     """Naive, with a line in a file for each call: the id of the process that made it."""
 
