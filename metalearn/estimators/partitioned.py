@@ -4,19 +4,32 @@ import copy
 import os
 import shutil
 import warnings
-from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from metalearn.calendars.inference import Placement
 from metalearn.core.atomic import atomic_path, draft_beside
 from metalearn.core.errors import InputError, MetalearnWarning, note
 from metalearn.core.isolation import caller_state_kept
 from metalearn.core.progress import progress
 from metalearn.estimators.arguments import Level, checked_levels, documented
 from metalearn.estimators.base import Forecaster
-from metalearn.io.partitions import whole_series_partitions
+from metalearn.io.frames import Layout
+from metalearn.io.partitions import (
+    Partition,
+    Survey,
+    Timeline,
+    distinct_times,
+    lazy_frame,
+    partition_of,
+    placements_of,
+    timeline_of,
+    whole_series_partitions,
+)
+from metalearn.runner.executors import cluster_job
 
 _PATTERN = "forecast-*.parquet"
 _NOTES_SHOWN = 5
@@ -60,23 +73,26 @@ def forecast_partitions(
     from distributed import as_completed
 
     levels, final = checked_levels(level), _checked_target(Path(target), Path(source))
-    columns = model.id_col, model.time_col, model.target_col
-    partitions = whole_series_partitions(Path(source), columns, 4 * sum(client.nthreads().values()))
+    frame = lazy_frame(Path(source), Layout(model.id_col, model.time_col, model.target_col))
+    if getattr(model, "look_alike", False):
+        note("The search for look-alike series sees only those in the same partition.")
     draft = draft_beside(final)
-    futures = []
+    notes: set[str] = set()
     try:
         draft.mkdir()
-        futures = client.compute(_tasks(model, partitions, draft, levels))
-        notes: Counter[str] = Counter()
-        with progress("Forecasting partitions", len(futures)) as advance:
-            for future in as_completed(futures, loop=client.loop):
-                notes.update(future.result())
-                advance(1)
+        with cluster_job(client) as futures:
+            least = 4 * sum(client.nthreads().values())
+            futures += client.compute(_tasks(model, frame, least, draft, levels))
+            with progress("Forecasting partitions", len(futures)) as advance:
+                for future in as_completed(futures, loop=client.loop):
+                    notes.update(future.result())
+                    advance(1)
         _publish(draft, final)
     except OSError as error:
-        raise InputError(f"Cannot write {str(target)!r}: {error.strerror or error}.") from error
+        raise InputError(
+            f"Cannot forecast {str(source)!r} into {str(target)!r}: {error.strerror or error}."
+        ) from error
     finally:
-        client.cancel(futures)
         shutil.rmtree(draft, ignore_errors=True)
     for text in sorted(notes)[:_NOTES_SHOWN]:
         note(f"In a partition: {text}")
@@ -96,30 +112,62 @@ def _checked_target(target: Path, source: Path) -> Path:
 
 
 def _tasks(
-    model: Forecaster, partitions: list[Any], folder: Path, levels: list[float]
+    model: Forecaster, frame: Any, least: int, folder: Path, levels: list[float]
 ) -> list[Any]:
+    """Tasks that each give their notes. All but the first write a partition's forecasts."""
     from dask import delayed
 
     light = copy.copy(model).set_params(client=None, n_jobs=1)
     for kept in ("history_", "training_set_"):
         vars(light).pop(kept, None)
-    shared = delayed(light, traverse=False)
-    paths = (folder / _PATTERN.replace("*", f"{i:05}") for i in range(len(partitions)))
-    pairs = zip(partitions, paths, strict=True)
-    return [delayed(_forecast_partition)(shared, part, path, levels) for part, path in pairs]
+    layout = Layout(model.id_col, model.time_col, model.target_col)
+    shared, names = delayed(light, traverse=False), delayed(layout, traverse=False)
+    timeline = delayed(_noted)(timeline_of, distinct_times(frame, layout), names)
+    partitions = [
+        delayed(_noted)(_read_partition, part, names, model.aggregate, timeline[0])
+        for part in whole_series_partitions(frame, layout, least)
+    ]
+    placements = delayed(placements_of)([delayed(_survey)(part[0]) for part in partitions])
+    tasks = [timeline[1]]
+    for i, part in enumerate(partitions):
+        path = folder / _PATTERN.replace("*", f"{i:05}")
+        written = delayed(_noted)(_write_forecasts, shared, part[0], placements[i], path, levels)
+        tasks.append(part[1] + written[1])
+    return tasks
 
 
-def _forecast_partition(
-    model: Forecaster, frame: pd.DataFrame, path: Path, levels: list[float]
-) -> list[str]:
-    """Runs on a worker, and returns its notes."""
-    if frame[model.target_col].isna().all():
-        return [] if frame.empty else ["its series have no values, and are left out."]
+def _noted(function: Callable[..., Any], *arguments: Any) -> tuple[Any, list[str]]:
+    """Runs on a worker, and gives the notes beside the result."""
     with warnings.catch_warnings(record=True, action="always", category=MetalearnWarning) as caught:
-        forecasts = model.predict(frame, level=levels)
-    with atomic_path(path) as draft:
-        forecasts.to_parquet(draft, index=False)
-    return [str(each.message) for each in caught or () if each.category is MetalearnWarning]
+        result = function(*arguments)
+    return result, [str(each.message) for each in caught or () if each.category is MetalearnWarning]
+
+
+def _read_partition(
+    frame: pd.DataFrame, layout: Layout, aggregate: str | None, timeline: Timeline | None
+) -> Partition | None:
+    if frame[layout.target_col].notna().any():
+        return partition_of(frame, layout, aggregate, timeline)
+    if not frame.empty:
+        note("its series have no values, and are left out.")
+    return None
+
+
+def _survey(partition: Partition | None) -> Survey | None:
+    return None if partition is None else partition.survey
+
+
+def _write_forecasts(
+    model: Forecaster,
+    partition: Partition | None,
+    placement: Placement | None,
+    path: Path,
+    levels: list[float],
+) -> None:
+    if partition is not None:
+        parts = [model.predict(frame, level=levels) for frame in partition.frames(placement)]
+        with atomic_path(path) as draft:
+            pd.concat(parts).to_parquet(draft, index=False)
 
 
 def _publish(draft: Path, final: Path) -> None:

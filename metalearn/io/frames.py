@@ -1,6 +1,6 @@
 """From the caller's frame, Series or array to a checked `Panel`, and results back into frames."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from numbers import Real
@@ -20,8 +20,8 @@ from metalearn.core.panel import Fill, Panel
 from metalearn.io.observations import Entries, Observations, arrange, encode_ids, reindex, to_index
 from metalearn.io.parsing.arrow import from_pandas
 from metalearn.io.parsing.numbers import Marks, parse_numbers
-from metalearn.io.parsing.times import frame_times
-from metalearn.io.parsing.wording import in_series, quoted
+from metalearn.io.parsing.times import Times, frame_times
+from metalearn.io.parsing.wording import Where, in_series, quoted
 
 Columns = Mapping[str, NDArray[Any]]
 PerSeries: TypeAlias = int | Mapping[Any, int] | pd.Series
@@ -105,6 +105,8 @@ class ArrangedFrame(pd.DataFrame):
     """
 
     observations: Observations | None = None
+    # Whether they were read and placed as part of a larger frame, whose word is final.
+    settled = False
 
 
 def to_panel(
@@ -127,7 +129,7 @@ def to_panel(
     if fill not in get_args(Fill):
         raise InputError(f"fill must be 'seasonal' or 'zero', not {fill!r}.")
     frame, layout = _long_frame(data, Layout(id_col, time_col, target_col))
-    rows = _handed_over(frame, layout) or arrange(_entries(frame, layout), aggregate)
+    rows = _handed_over(frame, layout) or arrange(frame_entries(frame, layout), aggregate)
     horizons = horizons_of(h, rows.ids)
     grids, codes = rows.placement.grids, rows.placement.codes
     if season_length is None:
@@ -210,7 +212,11 @@ def _from_one_series(data: Any, layout: Layout) -> pd.DataFrame:
 
 
 def _handed_over(frame: pd.DataFrame, layout: Layout) -> Observations | None:
-    if not isinstance(frame, ArrangedFrame) or frame.observations is None or layout != Layout():
+    if not isinstance(frame, ArrangedFrame) or frame.observations is None:
+        return None
+    if frame.settled:
+        return frame.observations
+    if layout != Layout():
         return None
     rows, frame.observations = frame.observations, None  # So that a long run does not hold them.
     # Any frame's far dates are checked, and its positions such as 202401 are read as dates.
@@ -218,7 +224,11 @@ def _handed_over(frame: pd.DataFrame, layout: Layout) -> Observations | None:
     return rows if usual else None
 
 
-def _entries(frame: pd.DataFrame, layout: Layout) -> Entries:
+def frame_entries(
+    frame: pd.DataFrame,
+    layout: Layout,
+    read_times: Callable[[pd.Series, Where], Times] = frame_times,
+) -> Entries:
     blank = frame[layout.target_col].isna().to_numpy()
     if blank.any():
         blank = blank & frame[layout.time_col].isna().to_numpy()
@@ -234,7 +244,7 @@ def _entries(frame: pd.DataFrame, layout: Layout) -> Entries:
             "Give every row the id of its series."
         )
     series_and_row = in_series(row, ids, codes)
-    times, axis = frame_times(frame[layout.time_col], series_and_row)
+    times, axis = read_times(frame[layout.time_col], series_and_row)
     values = parse_numbers(from_pandas(frame[layout.target_col]), series_and_row, Marks())
     return Entries(ids, codes, times, values, axis, row)
 

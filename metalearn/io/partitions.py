@@ -1,18 +1,40 @@
-"""A folder of Parquet files as lazy partitions that each hold whole series."""
+"""A folder of Parquet files as lazy partitions of whole series, read as one frame would be.
 
-from collections.abc import Sequence
+Two things depend on the whole input: how dates are spelled, and the calendar of a series whose own
+times leave it in doubt. Each is settled once, from a summary of every partition.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+import pandas as pd
 import pyarrow as pa
+from numpy.typing import NDArray
 
+from metalearn.calendars.clock import Axis
+from metalearn.calendars.exact import guess_grids
+from metalearn.calendars.grids import Grid
+from metalearn.calendars.inference import Placement, place
+from metalearn.calendars.runs import Runs, groups, offsets_of
+from metalearn.core.arrays import Bools, Ints
 from metalearn.core.errors import InputError, name_some
+from metalearn.io.frames import ArrangedFrame, Layout, frame_entries
+from metalearn.io.observations import Observations, arrange, encode_ids
+from metalearn.io.parsing.times import Times, frame_times
+from metalearn.io.parsing.wording import Where, quoted
+
+# Inference tells series of one or two times from longer ones.
+_FEWEST_TIMES = 3
 
 
-def whole_series_partitions(source: Path, columns: Sequence[str], least: int) -> list[Any]:
-    """At least `least` delayed frames of the id, time and target `columns`. Nothing is read yet."""
+def lazy_frame(source: Path, layout: Layout) -> Any:
+    """A Dask frame of the id, time and target columns. Nothing is read yet."""
     import dask.dataframe
 
+    columns = [layout.id_col, layout.time_col, layout.target_col]
     try:
         frame = dask.dataframe.read_parquet(
             source.resolve(), index=False, **_folder_keys(source, columns[0])
@@ -25,12 +47,17 @@ def whole_series_partitions(source: Path, columns: Sequence[str], least: int) ->
             f"{name_some(list(frame.columns), 10) or 'none'}. Name the right ones with id_col=, "
             "time_col= and target_col= (--id, --time, --target)."
         )
-    frame = frame[list(columns)]
+    frame = frame[columns]
     if frame[columns[0]].dtype == "category":  # Each file has categories of its own.
         frame = frame.astype({columns[0]: frame[columns[0]].dtype.categories.dtype})
+    return frame
+
+
+def whole_series_partitions(frame: Any, layout: Layout, least: int) -> list[Any]:
+    """At least `least` delayed frames, none of which shares a series with another."""
     # A shuffle by tasks survives the loss of a worker like any other task.
     count = max(least, frame.npartitions)
-    return frame.shuffle(columns[0], npartitions=count, shuffle_method="tasks").to_delayed()
+    return frame.shuffle(layout.id_col, npartitions=count, shuffle_method="tasks").to_delayed()
 
 
 def _folder_keys(source: Path, id_col: str) -> dict[str, Any]:
@@ -39,3 +66,137 @@ def _folder_keys(source: Path, id_col: str) -> dict[str, Any]:
         return {}
     schema = pa.schema([(id_col, pa.string())])
     return {"dataset": {"partitioning": {"flavor": "hive", "schema": schema}}}
+
+
+def distinct_times(frame: Any, layout: Layout) -> list[Any]:
+    """Delayed frames of each time and a series that has it. Typed dates need no reading: none."""
+    if frame[layout.time_col].dtype.kind == "M":
+        return []
+    pairs = frame[[layout.id_col, layout.time_col]].to_delayed()
+    return [each.dropna().drop_duplicates(layout.time_col) for each in pairs]
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """What each cell of the time column means, where 01/02/24 or 202401 could be read two ways."""
+
+    cells: pd.Index
+    times: Ints
+    axis: Axis
+
+    def read(self, column: pd.Series, where: Where) -> Times:
+        places = self.cells.get_indexer(column)
+        # Only an empty cell is unknown, and the usual way has the words to refuse it.
+        return frame_times(column, where) if places.min() < 0 else (self.times[places], self.axis)
+
+
+def timeline_of(distinct: Sequence[pd.DataFrame], layout: Layout) -> Timeline | None:
+    if not (filled := [each for each in distinct if len(each)]):
+        return None
+    frame = pd.concat(filled).drop_duplicates(layout.time_col)
+    ids, cells = frame[layout.id_col], frame[layout.time_col]
+    return Timeline(pd.Index(cells), *frame_times(cells, lambda i: f"series {quoted(ids.iloc[i])}"))
+
+
+class Lender(NamedTuple):
+    """Stands for all of a partition's series that are sure of one grid."""
+
+    first_id: Any
+    times: Ints  # As few as show that grid.
+    series: int
+
+
+class Survey(NamedTuple):
+    """What inference needs of a partition: the times of its doubtful series, and its lenders."""
+
+    ids: NDArray[Any]
+    runs: Runs
+    lenders: list[Lender]
+    axis: Axis
+
+
+@dataclass(frozen=True)
+class Partition:
+    """Whole series. Those that are `sure` of their calendars need nothing of any other."""
+
+    sample: pd.DataFrame  # A row, for the columns' names and types.
+    rows: Observations
+    sure: Bools
+    survey: Survey
+
+    def frames(self, placement: Placement | None) -> Iterator[ArrangedFrame]:
+        """The sure series, then the doubtful ones under their `placement`, to be forecast."""
+        for chosen, settled in ((self.sure, None), (~self.sure, placement)):
+            if chosen.any():
+                frame, rows = ArrangedFrame(self.sample), self.rows
+                frame.observations, frame.settled = (
+                    replace(rows.keep(rows.runs.spread(chosen))),
+                    True,
+                )
+                if settled is not None:
+                    vars(frame.observations)["placement"] = settled  # In place of inferring it.
+                yield frame
+
+
+def partition_of(
+    frame: pd.DataFrame, layout: Layout, aggregate: str | None, timeline: Timeline | None
+) -> Partition:
+    rows = arrange(
+        frame_entries(frame, layout, timeline.read if timeline else frame_times), aggregate
+    )
+    guesses, runs = guess_grids(rows.runs, rows.axis), rows.runs
+    sure, doubtful = np.flatnonzero(guesses.sure), np.flatnonzero(~guesses.sure)
+    lenders = []
+    for code, members in groups(guesses.codes[sure]):
+        first = sure[members[0]]
+        times = _telling_times(runs.times[runs.span(first)], guesses.grids[code], rows.axis)
+        lenders.append(Lender(rows.ids[first], times, len(members)))
+    survey = Survey(rows.ids[doubtful], runs.take(doubtful), lenders, rows.axis)
+    return Partition(frame.iloc[:1].copy(), rows, guesses.sure, survey)
+
+
+def _telling_times(times: Ints, grid: Grid, axis: Axis) -> Ints:
+    """A short start of a series that leaves no more doubt of its grid than the whole does."""
+    count = _FEWEST_TIMES
+    while count < len(times):
+        guesses = guess_grids(Runs(times[:count], np.array([0, count])), axis)
+        if guesses.sure[0] and guesses.grids[0] == grid:
+            break
+        count *= 2
+    return times[:count].copy()
+
+
+def placements_of(surveys: Sequence[Survey | None]) -> list[Placement | None]:
+    """For each partition, the calendars that its doubtful series have in the whole input."""
+    known = [survey for survey in surveys if survey is not None]
+    if not any(len(survey.ids) for survey in known):
+        return [None] * len(surveys)
+    lenders = [lender for survey in known for lender in survey.lenders]
+    ids = [*(key for survey in known for key in survey.ids), *(each.first_id for each in lenders)]
+    times = [*(survey.runs.times for survey in known), *(each.times for each in lenders)]
+    lengths = [
+        *(survey.runs.lengths for survey in known),
+        *(np.array([len(each.times)]) for each in lenders),
+    ]
+    copies = np.array([1] * (len(ids) - len(lenders)) + [each.series for each in lenders])
+    # Series go in the order of their ids, as in one frame, since that breaks ties between grids.
+    ranks = encode_ids(pd.Series(ids))[0]
+    order = np.argsort(ranks)
+    runs = Runs(np.concatenate(times), offsets_of(np.concatenate(lengths)))
+    runs = runs.take(np.repeat(order, copies[order]))
+    whole, positions = place(runs, known[0].axis), offsets_of(copies[order])[ranks]
+    ends = np.cumsum([0 if survey is None else len(survey.ids) for survey in surveys])
+    return [_taken(whole, runs, members) for members in np.split(positions, ends)[:-1]]
+
+
+def _taken(whole: Placement, runs: Runs, members: Ints) -> Placement:
+    rows = runs.rows(members)
+    parts: dict[str, Any] = {
+        "grids": whole.grids,
+        "codes": whole.codes[members],
+        "ticks": whole.ticks[rows],
+        "irregular": whole.irregular[members],
+    }
+    for name in set(whole._fields) - parts.keys():  # These each list some of the rows.
+        parts[name] = np.flatnonzero(np.isin(rows, getattr(whole, name)))
+    return Placement(**parts)

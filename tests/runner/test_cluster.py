@@ -2,8 +2,11 @@
 
 import os
 import signal
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,7 +15,7 @@ from distributed import Client, LocalCluster
 import metalearn as ml
 from metalearn.estimators.systems import SingleMethod
 from tests.support.cli import run
-from tests.support.members import Logged, wait_for
+from tests.support.members import Fatal, Logged, wait_for
 from tests.support.series import noisy_frame
 
 pytestmark = [
@@ -22,13 +25,16 @@ pytestmark = [
 
 FRAME = noisy_frame(200)
 ASK = {"h": 3, "season_length": 4}
+LOCAL = {
+    **{"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"},
+    **{"threads_per_worker": 1, "silence_logs": 50},
+}
 
 
 @pytest.fixture(scope="module")
 def client():
-    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
+        LocalCluster(n_workers=2, **LOCAL) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
@@ -117,3 +123,73 @@ def test_bad_partitions_leave_no_output_and_spare_other_files(client, tmp_path):
             ml.forecast_partitions(source, tmp_path / target, model=model, client=client)
     assert not (tmp_path / "out").exists()
     assert len(list(source.iterdir())) == 3
+
+
+def dated(series):
+    return pd.concat(
+        pd.DataFrame({"store": name, "day": days, "y": 1.0 + np.arange(len(days))})
+        for name, days in series.items()
+    ).reset_index(drop=True)
+
+
+def months_and_stubs():
+    """Two monthly series, and 24 whose one or two dates cannot tell their calendar."""
+    months = pd.date_range("2020-01-01", periods=30, freq="MS")
+    stubs = {f"new{i}": months[[i] if i % 2 else [i, i + 2 + i % 4]] for i in range(24)}
+    return dated({"a": months, "b": months, **stubs})
+
+
+def rival_calendars():
+    """The commonest calendar lends its own, and some dates are a little off."""
+    rng = np.random.default_rng(0)
+    grids = [pd.date_range("2021-02-01", periods=40, freq=f) for f in ("MS", "W-MON", "D", "B")]
+    series = {f"long{i}": grids[kind] for i, kind in enumerate([0, 0, 1, 1, 1, 2, 2, 3, 3, 3])}
+    series |= {f"short{i}": grids[i % 4][rng.integers(30) :][: 1 + i % 3] for i in range(30)}
+    for i in range(3):
+        series[f"off{i}"] = grids[0] + pd.to_timedelta(2 * (rng.random(40) < 0.2), unit="D")
+    return dated(series)
+
+
+def day_first_text():
+    """Only one series shows that the day comes first."""
+    days = pd.date_range("2024-03-01", periods=20).strftime("%d/%m/%Y")
+    return dated({"long": days, **{f"new{i}": days[i : i + 1 + i % 2] for i in range(10)}})
+
+
+@pytest.mark.parametrize("make", [months_and_stubs, rival_calendars, day_first_text])
+def test_partitions_have_the_dates_of_one_process(client, tmp_path, make):
+    frame = make()
+    model = SingleMethod(2, method="snaive", id_col="store", time_col="day", n_jobs=1)
+    source = scattered(frame, tmp_path / "in")
+    ml.forecast_partitions(source, tmp_path / "out", model=model, client=client)
+    found = pd.read_parquet(tmp_path / "out").astype({"store": object})
+    assert_same(found.sort_values(["store", "day"], ignore_index=True), model.predict(frame))
+
+
+def test_a_series_that_kills_every_worker_gets_a_message():
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        LocalCluster(n_workers=1, **LOCAL) as cluster,
+        Client(cluster, set_as_default=False) as client,
+        pytest.raises(RuntimeError, match="workers died in turn"),
+    ):
+        ml.pool_forecasts(noisy_frame(2), pool=[Fatal()], client=client, **ASK)
+
+
+@pytest.mark.parametrize("data", ["in", "in/0.parquet"])
+def test_a_lost_scheduler_gets_a_message_and_leaves_no_output(tmp_path, data):
+    (tmp_path / "in").mkdir()
+    noisy_frame(2).to_parquet(tmp_path / "in/0.parquet")
+    with LocalCluster(n_workers=0, **LOCAL) as cluster:  # With no worker, the job waits.
+        flags = f"--horizon 2 --method naive -o out.parquet --scheduler {cluster.scheduler_address}"
+        command = [sys.executable, "-m", "metalearn", "forecast", data, *flags.split()]
+        process = subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+        wait_for(lambda: cluster.scheduler.tasks or process.poll() is not None)
+    try:
+        errors = process.communicate(timeout=60)[1]
+    finally:
+        process.kill()
+    assert process.returncode == 1
+    assert "Error: The connection to the Dask scheduler was lost" in errors
+    assert "Traceback" not in errors
+    assert [path.name for path in tmp_path.iterdir()] == ["in"]
