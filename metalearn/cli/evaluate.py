@@ -24,7 +24,7 @@ def evaluate(
     """Train FFORMA, and score it beside each method and their mean.
 
     A built-in set is scored on its official test window. A file is scored on its last points,
-    which training does not see.
+    which training does not see, nor what other series did on those dates.
 
     Example: metalearn evaluate m3-quarterly --preset paper
     """
@@ -33,7 +33,8 @@ def evaluate(
     from metalearn.cli.inputs import read, task_of
     from metalearn.cli.terminal import show
     from metalearn.estimators.fforma import FFORMA
-    from metalearn.evaluation.scores import Scorer, compare_with_members, means
+    from metalearn.evaluation.backtest import fit_and_compare
+    from metalearn.evaluation.scores import means
     from metalearn.io.writing import check_output
 
     check_output(output, [data])
@@ -41,8 +42,7 @@ def evaluate(
     model = FFORMA(cache_dir=cache, **settings)
     runner, dataset = model.runner(), read(data, reading)
     history, actual = _split(dataset, task_of(dataset, horizon, season_length) | given(fill=fill))
-    model.fit_panel(history, runner)
-    errors = compare_with_members(model.model_, history, Scorer.of(history, actual), runner, [95])
+    errors = fit_and_compare(model, history, actual, runner)
     table = pd.DataFrame([{"method": name, **means(each)} for name, each in errors.items()])
     show(table.sort_values("OWA", kind="stable"), output)
 

@@ -2,9 +2,9 @@
 
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,10 +27,13 @@ from metalearn.estimators.arguments import (
 from metalearn.estimators.base import Forecaster
 from metalearn.estimators.systems import SYSTEMS, make_forecaster
 from metalearn.evaluation.leaderboard import Leaderboard
-from metalearn.evaluation.scores import Scorer
+from metalearn.evaluation.scores import Errors, Scorer, compare_with_members
 from metalearn.io.frames import Layout, PerSeries, season_lengths_of, to_panel
 from metalearn.runner.cache import Cache, FolderCache
 from metalearn.runner.runner import Runner, TalliedRunner, tallied
+
+if TYPE_CHECKING:
+    from metalearn.estimators.fforma import FFORMA
 
 FEWEST_POINTS = 3
 _MOST_COHORTS = 4
@@ -241,6 +244,26 @@ def _forecast(
         part = forecaster.forecast_panel(history.take(rows), runner, levels)
         whole.place(part, rows)
     return whole
+
+
+def fit_and_compare(
+    model: "FFORMA", history: Panel, actual: Floats, runner: Runner
+) -> dict[str, Errors]:
+    """`compare_with_members`, each series by a model that saw nothing after its origin."""
+    groups, scorer = list(cohorts(history)), Scorer.of(history, actual)
+    errors: dict[str, Errors] = {}
+    sharing = _with_cache(runner, history.values.size) if len(groups) > 1 else nullcontext(runner)
+    with sharing as cached, tallied(cached) as shared:
+        for rows, known in groups:
+            model.fit_panel(known, shared)
+            part = history.take(rows)
+            judge = scorer.take(rows, part.max_horizon)
+            found = compare_with_members(model.model_, part, judge, shared, [_USUAL_LEVEL])
+            for name, columns in found.items():
+                whole = errors.setdefault(name, {key: np.empty(len(history)) for key in columns})
+                for key, values in columns.items():
+                    whole[key][rows] = values
+    return errors
 
 
 def cohorts(history: Panel) -> Iterator[tuple[Ints, Panel]]:

@@ -1,11 +1,12 @@
 """Scoring forecasts of a panel against what followed."""
 
+import copy
 from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
 
-from metalearn.core.arrays import Floats
+from metalearn.core.arrays import Floats, Ints
 from metalearn.core.distribution import Distribution
 from metalearn.core.metrics import coverage, mase, mase_scales, msis, owa, smape
 from metalearn.core.panel import Panel
@@ -24,16 +25,24 @@ class Scorer:
     def __init__(self, actual: Floats, scales: Floats, naive2: Floats) -> None:
         self.actual, self.scales = actual, scales
         self.benchmark = smape(actual, naive2), mase(actual, naive2, scales)
+        self._whole = self.benchmark
 
     @classmethod
     def of(cls, history: Panel, actual: Floats, runner: Runner | None = None) -> Self:
         naive2 = (runner or Runner()).run(history, Work((Method("naive2"),)), "Naive2").mean[:, 0]
         return cls(actual, mase_scales(history), naive2)
 
+    def take(self, rows: Ints, steps: int) -> Self:
+        """For some of the series. Their OWA is still relative to Naive2 on all."""
+        part = copy.copy(self)
+        part.actual, part.scales = self.actual[rows, :steps], self.scales[rows]
+        part.benchmark = self.benchmark[0][rows], self.benchmark[1][rows]
+        return part
+
     def point_errors(self, point: Floats) -> Errors:
         """Each series' errors. The mean of the OWA column is the OWA of the set."""
         smapes, mases = smape(self.actual, point), mase(self.actual, point, self.scales)
-        means = (float(np.nanmean(errors)) for errors in self.benchmark)
+        means = (float(np.nanmean(errors)) for errors in self._whole)
         return {"OWA": owa(smapes, mases, *means), "MASE": mases, "sMAPE": smapes}
 
     def errors(self, forecast: Distribution, levels: Sequence[float]) -> Errors:

@@ -1,13 +1,16 @@
 import subprocess
 import sys
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import metalearn as ml
+from metalearn.core.panel import value_times
 from metalearn.features.names import FEATURE_NAMES
 from metalearn.pool.table import POOLS
+from metalearn.systems.fforma.model import MetaModel
 from tests.support.cli import run
 from tests.support.series import long_frame, noisy_frame, noisy_series
 from tests.support.shared import shared_file
@@ -174,3 +177,55 @@ def test_scoring_leaves_the_slow_imports_alone(tmp_path):
     slow = {"xgboost", "sklearn", "statsforecast", "matplotlib", "numba.np.arraymath"}
     assert "metalearn.pool.methods.arima" in done.stdout.split()
     assert not slow & set(done.stdout.split())
+
+
+def test_evaluate_learns_nothing_from_after_a_series_origin(tmp_path, monkeypatch):
+    frame = noisy_frame(6, n=30)
+    first = pd.Period("2015-01") + np.where(frame["unique_id"] < "s0003", 0, 24)
+    frame["ds"] = pd.PeriodIndex(first + frame["ds"].to_numpy()).to_timestamp()
+    frame.to_csv(tmp_path / "sales.csv", index=False)
+    latest, leads = [], []
+    fit, weigh = ml.FFORMA.fit_panel, MetaModel.weigh
+
+    def spied_fit(self, panel, runner):
+        latest.append(value_times(panel).max())
+        fit(self, panel, runner)
+
+    def spied_weigh(self, panel, *others):
+        leads.extend(latest[-1] - value_times(panel)[panel.offsets[1:] - 1])
+        return weigh(self, panel, *others)
+
+    monkeypatch.setattr(ml.FFORMA, "fit_panel", spied_fit)
+    monkeypatch.setattr(MetaModel, "weigh", spied_weigh)
+    flags = "--horizon", 3, "--preset", "paper", "--trials", 0, "--jobs", 1
+    table = run("evaluate", tmp_path / "sales.csv", *flags).table.set_index("method")
+    assert len(leads) == 6
+    assert max(leads) == 0
+    # The groups are put together again, and scored as one set.
+    board = ml.backtest(frame, h=3, methods="theta", n_windows=1, n_jobs=1).leaderboard
+    for measure in ("OWA", "MASE", "sMAPE"):
+        assert table.loc["theta", measure] == pytest.approx(board.loc[0, measure], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        (MemoryError(), "ran out of memory"),
+        (ValueError("std::bad_alloc"), "ran out of memory"),
+        (RuntimeError("can't start new thread"), "ran out of memory"),
+        (ImportError("libscipy.so: failed to map segment from shared object"), "ran out of memory"),
+        (OSError(24, "Too many open files"), "Too many open files"),
+    ],
+)
+def test_a_fault_of_the_machine_gets_one_line(sales, monkeypatch, fault, words):
+    monkeypatch.setattr("metalearn.runner.executors.compute", mock.Mock(side_effect=fault))
+    done = run("forecast", sales, "--horizon", 2, "--method", "naive")
+    assert (done.code, done.out) == (1, "")
+    assert done.err.splitlines()[-1].startswith("Error: ")
+    assert words in done.err.splitlines()[-1]
+
+
+def test_a_bug_keeps_its_traceback(sales, monkeypatch):
+    monkeypatch.setattr("metalearn.runner.executors.compute", mock.Mock(side_effect=KeyError("x")))
+    with pytest.raises(KeyError):
+        run("forecast", sales, "--horizon", 2, "--method", "naive")
