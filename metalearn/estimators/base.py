@@ -197,8 +197,8 @@ class Forecaster(HasParameters):
 
         Example:
             {sample}
-            >>> list(ml.SCUM(h=2).predict(df, level=95).columns)
-            ['unique_id', 'ds', 'SCUM', 'SCUM-lo-95', 'SCUM-hi-95']
+            >>> list(ml.FFORMA.pretrained(h=2).predict(df, level=95).columns)
+            ['unique_id', 'ds', 'FFORMA', 'FFORMA-lo-95', 'FFORMA-hi-95']
         """
         levels = checked_levels(level)
         panel, layout = self._panel(df, h, season_length, **columns)
@@ -246,7 +246,7 @@ class Forecaster(HasParameters):
 
         Example:
             {panel}
-            >>> model = ml.SCUM()
+            >>> model = ml.WeightedEnsemble()
             >>> model.forecast_panel(panel, model.runner(), [95]).upper.shape
             (1, 3, 2)
         """

@@ -6,17 +6,28 @@ Each imports its system when first used, which keeps a short run short.
 from collections.abc import Sequence
 from typing import Any
 
-from metalearn.core.errors import InputError
+from metalearn.core.errors import InputError, check_choice
 from metalearn.core.isolation import caller_state_kept
 from metalearn.estimators.arguments import documented
 from metalearn.estimators.base import Forecaster
 from metalearn.io.frames import PerSeries
 from metalearn.pool.members import METHOD_NAMES, Method, resolve_pool
-from metalearn.systems.planned import Alone, PlannedSystem
+from metalearn.systems.planned import Alone, Calibrated, PlannedSystem
+
+
+class _CalibratingForecaster(Forecaster):
+    """A system whose source defines no intervals."""
+
+    calibrated = False  # An estimator that was pickled without this setting forecasts as it did.
+
+    def _widened(self, system: PlannedSystem[Any], at_80: int, at_95: int) -> PlannedSystem[Any]:
+        """The numbers gave the least interval score on the holdouts in docs/systems.md."""
+        check_choice(self.calibrated, "calibrated", (True, False))
+        return Calibrated(system, (at_80, at_95)) if self.calibrated else system
 
 
 @documented
-class WeightingForecaster(Forecaster):
+class WeightingForecaster(_CalibratingForecaster):
     """A system whose weights can be shown."""
 
     @caller_state_kept()
@@ -98,6 +109,7 @@ class WeightedEnsemble(WeightingForecaster):
             out of 2, below this on the last horizon. 0 turns the rule off, and so does `models`.
         look_alike: Where a window of any series correlates almost perfectly with a series' end,
             forecast by what followed it. Forecasts then depend on the other series in the call.
+        calibrated: Widen the intervals of short series, by a rule that was fitted on holdouts.
         {**core}
 
     Example:
@@ -118,6 +130,7 @@ class WeightedEnsemble(WeightingForecaster):
         refit: bool = False,
         naive_threshold: float = 0.05,
         look_alike: bool = False,
+        calibrated: bool = True,
         **core: Any,
     ) -> None:
         super().__init__(h, **core)
@@ -128,11 +141,12 @@ class WeightedEnsemble(WeightingForecaster):
         self.refit = refit
         self.naive_threshold = naive_threshold
         self.look_alike = look_alike
+        self.calibrated = calibrated
 
     def _system(self) -> PlannedSystem[Any]:
         from metalearn.systems.weighted.ensemble import EnsembleSystem
 
-        return EnsembleSystem(
+        system = EnsembleSystem(
             self.models,
             self.prefixes,
             self.summary,
@@ -142,6 +156,7 @@ class WeightedEnsemble(WeightingForecaster):
             self.look_alike,
             self._seed,
         )
+        return self._widened(system, at_80=5, at_95=30)
 
 
 @documented
@@ -160,6 +175,7 @@ class OptimumCombination(WeightingForecaster):
             of the last horizon from a fit without it. "auto" takes "both" for monthly data and
             data finer than daily. A series too short for a holdout gets "fit".
         penalty: What the criterion adds for each unit between the weights' sum and 1.
+        calibrated: Widen the intervals of short series, by a rule that was fitted on holdouts.
         {**core}
 
     Example:
@@ -177,6 +193,7 @@ class OptimumCombination(WeightingForecaster):
         arima: str = "auto",
         criterion: str = "auto",
         penalty: float = 10.0,
+        calibrated: bool = True,
         **core: Any,
     ) -> None:
         super().__init__(h, **core)
@@ -184,17 +201,19 @@ class OptimumCombination(WeightingForecaster):
         self.arima = arima
         self.criterion = criterion
         self.penalty = penalty
+        self.calibrated = calibrated
 
     def _system(self) -> PlannedSystem[Any]:
         from metalearn.systems.optimum import OptimumSystem
 
-        return OptimumSystem(
+        system = OptimumSystem(
             self.smoothing, self.arima, self.criterion, self.penalty, self.nonnegative, self._seed
         )
+        return self._widened(system, at_80=30, at_95=80)
 
 
 @documented
-class DecompositionExperts(Forecaster):
+class DecompositionExperts(_CalibratingForecaster):
     """Split each series into trend, season and irregular part, and combine 2,400 experts on them.
 
     It follows Gulhane (2005), but chooses among the experts from the past alone. It needs no
@@ -211,6 +230,7 @@ class DecompositionExperts(Forecaster):
         experts: "all", or one or a list of the tools "arima", "holt_winters", "network" and
             "genetic", each of which is one expert.
         n_origins: Past origins on which experts are judged, and from which intervals come.
+        calibrated: Widen the intervals of short series, by a rule that was fitted on holdouts.
         {**core}
 
     Example:
@@ -229,6 +249,7 @@ class DecompositionExperts(Forecaster):
         seasons: str = "recent",
         experts: str | Sequence[str] = "all",
         n_origins: int = 16,
+        calibrated: bool = True,
         **core: Any,
     ) -> None:
         super().__init__(h, **core)
@@ -237,6 +258,7 @@ class DecompositionExperts(Forecaster):
         self.seasons = seasons
         self.experts = experts
         self.n_origins = n_origins
+        self.calibrated = calibrated
 
     def _system(self) -> PlannedSystem[Any]:
         from metalearn.experts.choosing import Settings
@@ -244,7 +266,8 @@ class DecompositionExperts(Forecaster):
         settings = Settings(
             self.combiner, self.decomposition, self.seasons, self.experts, self.n_origins
         )
-        return Alone(Method("decomposition_experts", settings.as_json()), self._seed)
+        system = Alone(Method("decomposition_experts", settings.as_json()), self._seed)
+        return self._widened(system, at_80=0, at_95=15)
 
 
 class SingleMethod(Forecaster):

@@ -1,10 +1,13 @@
 """Arithmetic that several systems share: weighted means, and what they are weighted by."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
+from metalearn.calendars.cycles import is_long
 from metalearn.core.arrays import Bools, Floats
+from metalearn.core.errors import note
 from metalearn.core.panel import Panel, Series
 from metalearn.runner.result import eligible
 
@@ -29,6 +32,22 @@ def bounded_spread(sd: Floats, panel: Panel) -> Floats:
     """
     ranges = np.fmax.reduceat(panel.values, panel.offsets[:-1]) - panel.minima
     return np.minimum(sd, 2 * ranges[:, None, None] * np.sqrt(np.arange(1, sd.shape[2] + 1)))
+
+
+def note_borrowed_radii(trainings: Sequence[Mapping[str, Any]], panel: Panel) -> None:
+    """For the paper's intervals, which have one set of weights for every season length.
+
+    Weights that short seasons decided are far too large for long ones.
+    """
+    kinds = trainings[-1]["kinds"] if trainings else []
+    balance = sum(kind["series"] * (-1 if is_long(kind["season_length"]) else 1) for kind in kinds)
+    count = sum(map(is_long, panel.season_lengths.tolist()))
+    if balance > 0 and count:
+        note(
+            f"This model's intervals are likely to be far too wide for {count:,} series with long "
+            "seasons, such as weekly or hourly ones, as it learned them mostly from short seasons. "
+            "Use the default preset, or train on your own series."
+        )
 
 
 def one_step_forecasts(series: Series, fitted: Iterable[Floats], count: int) -> Floats:

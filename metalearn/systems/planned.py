@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from metalearn.core.arrays import Floats, Ints
-from metalearn.core.distribution import Distribution
+from metalearn.core.distribution import TAIL_GRID, Distribution
 from metalearn.core.panel import Panel, Series
 from metalearn.pool.members import Member
 from metalearn.runner.result import note_inapplicable
@@ -16,6 +16,9 @@ from metalearn.runner.runner import Runner, tallied
 from metalearn.runner.work import Work
 
 Plan = TypeVar("Plan", bound=Hashable)
+
+# Hardly a series that calibration was judged on is shorter.
+_FEWEST_COUNTED = 10
 
 
 class Part(NamedTuple):
@@ -72,3 +75,25 @@ class Alone(PlannedSystem[None]):
         result = runner.run(panel, work)
         note_inapplicable(panel, work, result.usable)
         return result.distribution(0, grid)
+
+
+@dataclass(frozen=True)
+class Calibrated(PlannedSystem[Any]):
+    """A system whose source defines no intervals, with ours widened for short histories.
+
+    Models take their fitted form and parameters as known, which matters most where there are few
+    points. So for n points, a bound's distance from the forecast grows by sqrt(1 + b / n).
+    """
+
+    system: PlannedSystem[Any]
+    points: tuple[float, float]  # b at 80% and below, and at 95% and above.
+
+    def forecast(self, panel: Panel, runner: Runner, grid: Floats) -> Distribution:
+        plain = self.system.forecast(panel, runner, grid)
+        b = np.interp(np.abs(grid), TAIL_GRID[TAIL_GRID > 0], self.points)
+        factors = np.sqrt(1 + b[:, None] / np.maximum(panel.lengths, _FEWEST_COUNTED))
+        plain.quantiles += (factors[:, :, None] - 1) * plain.quantile_offsets
+        return plain
+
+    def weights(self, panel: Panel, runner: Runner) -> dict[str, Floats]:
+        return self.system.weights(panel, runner)

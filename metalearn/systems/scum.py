@@ -8,7 +8,7 @@ import numpy as np
 from metalearn.calendars.cycles import week_length
 from metalearn.core.arrays import Bools, Floats
 from metalearn.core.distribution import Distribution
-from metalearn.core.errors import check_choice
+from metalearn.core.errors import check_choice, note
 from metalearn.core.panel import Panel, Series
 from metalearn.pool.members import Member, Method, resolve_pool
 from metalearn.pool.methods.ets import LONGEST_SEASON
@@ -31,6 +31,14 @@ class MedianSystem(PlannedSystem[SeasonPair]):
 
     def __post_init__(self) -> None:
         check_choice(self.weekly_cycle, "weekly_cycle", (True, False))
+
+    def forecast(self, panel: Panel, runner: Runner, grid: Floats) -> Distribution:
+        if grid.size:
+            note(
+                "SCUM's intervals are the published ones, and are not calibrated. They tend to be "
+                "too narrow, most of all on short series. The other systems' are calibrated."
+            )
+        return super().forecast(panel, runner, grid)
 
     def plan(self, series: Series) -> SeasonPair:
         m = series.season_length

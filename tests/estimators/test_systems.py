@@ -242,3 +242,34 @@ def test_seasonal_naive_replaces_an_optimum_forecast_that_goes_negative():
     model = ml.OptimumCombination(h=6, season_length=3)
     assert model.predict(y)["OptimumCombination"].tolist() == [*y[-3:], *y[-3:]]
     assert model.predict(y - 10)["OptimumCombination"].iloc[-1] < -15
+
+
+CALIBRATED = [ml.WeightedEnsemble, ml.OptimumCombination, ml.DecompositionExperts]
+
+
+@pytest.mark.parametrize("system", CALIBRATED)
+def test_intervals_hold_their_level_on_short_series(system):
+    """On the last horizon of training parts that calibration was not fitted on."""
+    frame = ml.read_series("m3-yearly")
+    frame = frame[frame["unique_id"].isin(frame["unique_id"].unique()[::2])]
+    board = ml.backtest(frame, h=6, methods=system(), n_windows=1, n_jobs=1).leaderboard
+    assert 91 < board.loc[0, "coverage"] < 98
+
+
+@pytest.mark.parametrize(("system", "b"), list(zip(CALIBRATED, [30, 80, 15], strict=True)))
+def test_calibration_widens_by_the_documented_factor_and_moves_no_forecast(system, b):
+    y, ask = noisy_series(20, 1), {"h": 3, "nonnegative": False}
+    plain, wide = (
+        system(calibrated=on, **ask).predict(y, level=95).iloc[:, 2:].to_numpy()
+        for on in (False, True)
+    )
+    assert (wide[:, 0] == plain[:, 0]).all()
+    np.testing.assert_allclose(wide - wide[:, :1], (plain - plain[:, :1]) * np.sqrt(1 + b / 20))
+
+
+def test_scum_says_that_its_intervals_are_not_calibrated_only_when_asked_for_one():
+    model = ml.SCUM(h=2).fit(noisy_series(20, 1))
+    with pytest.warns(ml.MetalearnWarning, match="not calibrated"):
+        model.predict(level=95)
+    with warnings.catch_warnings(action="error", category=ml.MetalearnWarning):
+        model.predict()

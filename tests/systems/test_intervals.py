@@ -1,9 +1,16 @@
+import warnings
+
 import numpy as np
 import pytest
 from sklearn.linear_model import QuantileRegressor
 
+import metalearn as ml
 from metalearn.core.distribution import interval_grid
+from metalearn.io.frames import to_panel
+from metalearn.systems.combining import note_borrowed_radii
+from metalearn.systems.fforma.file import shipped_model
 from metalearn.systems.fforma.radii import RadiusWeights, quantile_weights
+from tests.support.series import noisy_frame
 
 
 def test_the_weights_are_those_of_scikit_learn():
@@ -30,3 +37,14 @@ def test_each_step_gets_its_own_weights_and_every_level_holds():
     radius = fitted.radius(sd[16000:], interval_grid(levels)[len(levels) :])
     covered = 100 * (np.abs(misses[16000:]) <= radius).mean(axis=(1, 2))
     assert covered == pytest.approx(levels, abs=1.5)
+
+
+def test_radii_that_short_seasons_decided_get_a_note_on_long_ones():
+    shipped, frame = shipped_model("paper").trainings, noisy_frame(3)
+    weekly, quarterly = (to_panel(frame, season_length=m)[0] for m in (52, 4))
+    with pytest.warns(ml.MetalearnWarning, match="far too wide for 3 series"):
+        note_borrowed_radii(shipped, weekly)
+    with warnings.catch_warnings(action="error"):
+        note_borrowed_radii(shipped, quarterly)
+        note_borrowed_radii([{"kinds": [{"season_length": 52, "series": 40}]}], weekly)
+        note_borrowed_radii([], weekly)
