@@ -43,6 +43,12 @@ def check_output(
         _writer_for(target)
 
 
+def check_row_count(path: PathLike | None, rows: int, columns: int = 1) -> None:
+    """Fail now if a table of this size, besides its header, could not be written to `path`."""
+    if path is not None and os.fspath(path).lower().endswith(".xlsx"):
+        _check_sheet_size(rows, columns)
+
+
 def write_frame(frame: pd.DataFrame, path: PathLike | None = None) -> None:
     """Write in the format that the name's ending asks for, or CSV to standard output."""
     if _is_standard_output(path):
@@ -116,14 +122,19 @@ def _escaped(column: pd.Series) -> pd.Series:
     return column.astype(object).map(lambda cell: changes.get(cell, cell)) if changes else column
 
 
+def _check_sheet_size(rows: int, columns: int) -> None:
+    if rows >= _MOST_ROWS or columns > _MOST_COLUMNS:
+        size = f"{rows:,} rows" if rows >= _MOST_ROWS else f"{columns:,} columns"
+        raise InputError(
+            f"{size} do not fit on an Excel sheet, which holds {_MOST_ROWS - 1:,} rows by "
+            f"{_MOST_COLUMNS:,} columns. Write .csv or .parquet instead."
+        )
+
+
 def _write_sheet(frame: pd.DataFrame, file: IO[bytes]) -> None:
     import xlsxwriter
 
-    if len(frame) >= _MOST_ROWS or frame.shape[1] > _MOST_COLUMNS:
-        raise InputError(
-            f"{len(frame):,} rows by {frame.shape[1]:,} columns do not fit on an Excel sheet. "
-            "Write .csv or .parquet instead."
-        )
+    _check_sheet_size(*frame.shape)
     columns = [_cells(column) for _, column in frame.items()]
     timed = any(
         isinstance(c, datetime) and c.time() != datetime.min.time()

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from metalearn.core.errors import InputError, name_some, note
 from metalearn.core.limits import MAX_CELLS, MAX_FILE_BYTES
@@ -11,6 +12,8 @@ from metalearn.io.options import Options
 from metalearn.io.parsing import arrow
 from metalearn.io.parsing.numbers import Marks
 from metalearn.io.tables.table import Column, Table
+
+_TEXTS = ("string", "large_string", "binary", "large_binary")
 
 
 def is_parquet(data: bytes) -> bool:
@@ -23,8 +26,11 @@ def read_parquet(data: bytes, options: Options) -> Table:
     try:
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
         _check_size(file.metadata)
+        texts = [field.name for field in file.schema_arrow if str(field.type) in _TEXTS]
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data), read_dictionary=texts)
         table = _with_range_index(file.read(use_threads=False))
         table.validate(full=True)
+        _check_bytes(sum(_text_bytes(cells) for column in table.columns for cells in column.chunks))
         columns = _columns(table)
     except InputError:
         raise
@@ -43,8 +49,19 @@ def _check_size(metadata: Any) -> None:
     if (cells := metadata.num_rows * metadata.num_columns) > MAX_CELLS:
         raise InputError(f"It has {cells:,} cells, past the limit of {MAX_CELLS:,}. Split it up.")
     groups = map(metadata.row_group, range(metadata.num_row_groups))
-    if sum(group.total_byte_size for group in groups) > MAX_FILE_BYTES:
+    _check_bytes(sum(group.total_byte_size for group in groups))
+
+
+def _check_bytes(size: int) -> None:
+    if size > MAX_FILE_BYTES:
         raise InputError(f"It unpacks past the limit of {MAX_FILE_BYTES:,} bytes. Split it up.")
+
+
+def _text_bytes(cells: pa.Array) -> int:
+    """The size of text once it is written out in each row. The file states it once for all."""
+    if not pa.types.is_dictionary(cells.type) or str(cells.type.value_type) not in _TEXTS:
+        return 0
+    return pc.sum(pc.binary_length(cells.dictionary).take(cells.indices)).as_py() or 0
 
 
 def _with_range_index(table: pa.Table) -> pa.Table:
