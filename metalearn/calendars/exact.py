@@ -1,7 +1,7 @@
 """For many series at once, the coarsest simple grid on which all of a series' times lie."""
 
 from datetime import tzinfo
-from math import comb
+from math import comb, lgamma, log
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +27,9 @@ _BUSINESS_DAYS, _ALL_DAYS = 0b0011111, 0b1111111
 
 # Fewer times than this can fall on an unusual grid by chance.
 ENOUGH_TIMES = 6
+# A time of the week is closed if it has a row in at most this share of the weeks, unless it has
+# one in each of the latest. The other times must have rows in most weeks.
+SELDOM, LATEST_WEEKS, MOSTLY = 0.25, 3, 0.75
 
 
 class Guesses(NamedTuple):
@@ -78,6 +81,43 @@ def open_weekdays(seen: Ints, counts: Ints, first: Ints, last: Ints) -> Ints:
     full_weeks = (last - first >= 14) & (counts >= (last - first + 1) * width // 7)
     own = (width > 1) & ((chance < 0.001) | (full_weeks & (counts >= 2 * ENOUGH_TIMES)))
     return np.where(own, seen, np.where(business, _BUSINESS_DAYS, _ALL_DAYS))
+
+
+def usual_weekdays(runs: Runs, days: Ints) -> tuple[Ints, Ints]:
+    """Each series' weekdays as bits, and its count of rows on them, leaving out stray rows.
+
+    `days` has the day of each row. Three Saturdays in four years do not make a sixth day.
+    """
+    first, last = days[runs.firsts], days[runs.lasts]
+    cells = runs.spread(7 * np.arange(len(runs))) + weekday_of(days)
+    latest = cells[days > runs.spread(last - 7 * LATEST_WEEKS)]
+    rows, lately = (np.bincount(c, minlength=7 * len(runs)).reshape(-1, 7) for c in (cells, latest))
+    weeks = (last[:, None] - first[:, None] - (np.arange(7) - weekday_of(first)[:, None]) % 7) // 7
+    weeks += 1
+    closed = (rows <= SELDOM * weeks) & (lately < LATEST_WEEKS)
+    dense = (rows * ~closed).sum(axis=1) >= MOSTLY * (weeks * ~closed).sum(axis=1)
+    for i in np.flatnonzero(dense & (rows * closed).any(axis=1) & (closed.sum(axis=1) < 6)):
+        among = 0 if closed[i].tolist() == [False] * 5 + [True] * 2 else 7
+        absence = 1 - rows[i].sum() / weeks[i].sum()
+        if is_beyond_chance(rows[i, closed[i]], weeks[i, closed[i]], absence, among):
+            rows[i, closed[i]] = 0
+    return (rows > 0) @ (1 << np.arange(7)), rows.sum(axis=1)
+
+
+def is_beyond_chance(rows: Ints, weeks: Ints, absence: float, among: int) -> bool:
+    """Whether some times of the week have too few `rows` in their `weeks` for gaps at random.
+
+    `absence` is the share of all rows that are missing. The times were picked `among` so many.
+    """
+
+    def ways(n: int, k: int) -> float:
+        return lgamma(n + 1) - lgamma(k + 1) - lgamma(n - k + 1)
+
+    present, possible = int(rows.sum()), int(weeks.sum())
+    if present >= possible or absence <= 0:
+        return False
+    picks = ways(among, len(rows)) if among else 0
+    return picks + ways(possible, present) + (possible - present) * log(absence) < log(0.001)
 
 
 def weekdays_in(bits: int) -> tuple[int, ...]:
@@ -154,8 +194,8 @@ def _fixed(runs: Runs, times: Ints, spacing: _Spacing, kind: int) -> _Fits:
 
 
 def _weekdays(runs: Runs, wall: Ints, spacing: _Spacing) -> tuple[_Fits, Bools]:
-    days, counts = wall // DAY, runs.lengths
-    seen = runs.reduce(np.bitwise_or, 1 << weekday_of(days))
+    days = wall // DAY
+    seen, counts = usual_weekdays(runs, days)
     first, last = days[runs.firsts], days[runs.lasts]
     kept = open_weekdays(seen, counts, first, last)
     density = counts / ((last - first + 1) * np.bitwise_count(kept) / 7)

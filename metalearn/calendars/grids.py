@@ -20,7 +20,7 @@ from metalearn.calendars.clock import (
     to_wall,
     weekday_of,
 )
-from metalearn.core.arrays import Ints
+from metalearn.core.arrays import Bools, Ints
 
 # Days of the month beyond the plain 1 to 30.
 LAST_DAY, FIRST_WORKDAY, LAST_WORKDAY = 31, 32, 33
@@ -119,40 +119,77 @@ class Monthly:
 
 @dataclass(frozen=True)
 class Timetable:
-    """Some times of day on some days of the week: business days, or opening hours."""
+    """Some times of day on some days of the week: business days, or opening hours.
+
+    If the days differ, `closed` lists the times that some lack, counted as `slots` are.
+    """
 
     weekdays: tuple[int, ...]
     times_of_day: tuple[int, ...] = (0,)
     zone: tzinfo | None = field(default=None, hash=False)
+    closed: tuple[int, ...] = ()  # Earlier pickles lack it, and get this default.
 
     @property
     def name(self) -> str:
         days = f"{len(self.weekdays)} days a week"
         if self.weekdays == (0, 1, 2, 3, 4):
             days = "business days"
+        if self.closed:
+            return f"{self.season_length} times a week, on {len(self.weekdays)} days"
         count = len(self.times_of_day)
         return days if count == 1 else f"{count} times a day, {days}"
 
     @property
     def season_length(self) -> int:
-        return len(self.times_of_day if len(self.times_of_day) > 1 else self.weekdays)
+        """A day if all days are alike and have several times, and else a week."""
+        count = len(self.times_of_day)
+        return count if count > 1 and not self.closed else len(self.slots)
 
     @property
-    def _slots(self) -> Ints:
-        return np.add.outer(np.array(self.weekdays) * DAY, self.times_of_day).ravel()
+    def slots(self) -> Ints:
+        """Each step of a week in order, in microseconds from Monday 00:00 on the wall clock."""
+        slots = np.add.outer(np.array(self.weekdays) * DAY, self.times_of_day).ravel()
+        return slots[~np.isin(slots, self.closed)] if self.closed else slots
+
+    def holds(self, times: Ints) -> Bools:
+        return np.isin((to_wall(times, self.zone) - MONDAY) % WEEK, self.slots)
 
     def ticks(self, times: Ints) -> Ints:
-        slots = self._slots
+        slots = self.slots
         weeks, within = np.divmod(to_wall(times, self.zone) - MONDAY, WEEK)
         return weeks * len(slots) + np.searchsorted(slots, within)
 
     def dates(self, ticks: Ints) -> NDArray[Any]:
-        slots = self._slots
+        slots = self.slots
         weeks, within = np.divmod(ticks, len(slots))
         return to_utc(MONDAY + weeks * WEEK + slots[within], self.zone).view("M8[us]")
 
 
-Grid = Counted | Fixed | Monthly | Timetable
+@dataclass(frozen=True)
+class FourWeekly:
+    """13 periods of four ISO weeks in each year. A 53rd week lengthens the last of them."""
+
+    zone: tzinfo | None = field(default=None, hash=False)
+    name = "13 periods a year"
+    season_length = 13
+
+    def ticks(self, times: Ints) -> Ints:
+        days = to_wall(times, self.zone) // DAY
+        years = month_of(days - weekday_of(days) + 3) // 12  # A week is in its Thursday's year.
+        return years * 13 + np.minimum((days - _first_monday(years)) // 28, 12)
+
+    def dates(self, ticks: Ints) -> NDArray[Any]:
+        years, periods = np.divmod(ticks, 13)
+        return to_utc((_first_monday(years) + 28 * periods) * DAY, self.zone).view("M8[us]")
+
+
+Grid = Counted | Fixed | Monthly | Timetable | FourWeekly
+
+
+def _first_monday(years: Ints) -> Ints:
+    """The day on which ISO week 1 begins, from years since 1970."""
+    fourth = first_day(12 * years) + 3
+    return fourth - weekday_of(fourth)
 
 
 def day_in_month(months: Ints, day: int) -> Ints:

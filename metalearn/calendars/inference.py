@@ -22,10 +22,22 @@ from metalearn.calendars.clock import (
     to_wall,
     weekday_of,
 )
-from metalearn.calendars.exact import ENOUGH_TIMES, Guesses, guess_grids, open_weekdays, weekdays_in
+from metalearn.calendars.exact import (
+    ENOUGH_TIMES,
+    LATEST_WEEKS,
+    MOSTLY,
+    SELDOM,
+    Guesses,
+    guess_grids,
+    is_beyond_chance,
+    open_weekdays,
+    usual_weekdays,
+    weekdays_in,
+)
 from metalearn.calendars.grids import (
     LAST_DAY,
     Fixed,
+    FourWeekly,
     Grid,
     Monthly,
     Timetable,
@@ -36,6 +48,7 @@ from metalearn.calendars.runs import Runs, groups
 from metalearn.core.arrays import Bools, Ints
 
 _MOST_LENDERS = 10
+_MOST_STRAYS = 0.1  # Of the rows of a series with opening hours.
 _USUAL_MONTHS = (1, 3, 6, 12)
 _USUAL_STEPS = np.array(
     [n * SECOND for n in (1, 5, 10, 15, 30)]
@@ -55,6 +68,7 @@ class Placement(NamedTuple):
     ticks: Ints
     moved: Ints  # The rows whose time is only near their tick's.
     irregular: Bools  # The series that have no regular spacing: most of their grid is empty.
+    strays: Ints  # The rows at a time that their timetable keeps closed. They have no true tick.
 
 
 def place(runs: Runs, axis: Axis) -> Placement:
@@ -62,17 +76,21 @@ def place(runs: Runs, axis: Axis) -> Placement:
     guesses = guess_grids(runs, axis)
     loose = _settle(runs, axis, guesses)
     ticks = np.empty_like(runs.times)
+    closed = np.zeros(len(ticks), dtype=bool)
     for code, members in groups(guesses.codes):
         rows = slice(None) if len(members) == len(runs) else runs.rows(members)
-        ticks[rows] = guesses.grids[code].ticks(runs.times[rows])
+        grid = guesses.grids[code]
+        ticks[rows] = grid.ticks(runs.times[rows])
+        if isinstance(grid, Timetable):
+            closed[rows] = ~grid.holds(runs.times[rows])
     moved = [np.empty(0, dtype=np.int64)]
     for i, (grid, own_ticks) in loose.items():
-        ticks[runs.span(i)] = own_ticks
-        off_grid = times_at(grid, own_ticks) != runs.times[runs.span(i)]
-        moved.append(runs.offsets[i] + np.flatnonzero(off_grid))
-    return Placement(
-        guesses.grids, guesses.codes, ticks, np.concatenate(moved), _irregular(guesses)
-    )
+        span = runs.span(i)
+        ticks[span] = own_ticks
+        off_grid = (times_at(grid, own_ticks) != runs.times[span]) & ~closed[span]
+        moved.append(span.start + np.flatnonzero(off_grid))
+    irregular, strays = _irregular(guesses), np.flatnonzero(closed)
+    return Placement(guesses.grids, guesses.codes, ticks, np.concatenate(moved), irregular, strays)
 
 
 def _settle(runs: Runs, axis: Axis, guesses: Guesses) -> dict[int, Placed]:
@@ -118,7 +136,7 @@ def _is_firm(fit: Placed, times: Ints) -> bool:
     grid, ticks = fit
     steps = np.diff(ticks)
     unbroken = len(ticks) >= 2 * ENOUGH_TIMES and steps.min() == 1 and np.mean(steps == 1) >= 0.9
-    return bool(unbroken or (times_at(grid, ticks) == times).all())
+    return bool(unbroken or isinstance(grid, Timetable) or (times_at(grid, ticks) == times).all())
 
 
 def _adopt(guesses: Guesses, fits: dict[int, Placed]) -> None:
@@ -163,7 +181,7 @@ def _fit_loosely(times: Ints, zone: tzinfo | None) -> Placed | None:
     """A grid that one series keeps to, if only roughly, and the tick nearest each of its times."""
     wall = to_wall(times, zone)
     find = _opening_hours if np.ptp(wall % DAY) else _days_of_month
-    if grid := find(wall, zone):
+    if grid := find(wall, zone) or _four_weekly(times, zone):
         return grid, grid.ticks(times)
     steps = np.diff(wall)
     middle = np.sort(steps)[len(steps) // 2]
@@ -174,14 +192,52 @@ def _fit_loosely(times: Ints, zone: tzinfo | None) -> Placed | None:
 
 def _opening_hours(wall: Ints, zone: tzinfo | None) -> Grid | None:
     days, hours = np.unique(wall // DAY), np.unique(wall % DAY)
-    if len(days) < 3 or len(hours) < 2 or len(wall) < 0.75 * len(days) * len(hours):
+    if len(days) < 3 or len(wall) < 1.5 * len(days) or (np.diff(wall) <= 0).any():
         return None
-    seen = np.bitwise_or.reduce(1 << weekday_of(days), keepdims=True)
-    weekdays = weekdays_in(open_weekdays(seen, np.array([len(days)]), days[:1], days[-1:])[0])
-    never_closed = len(weekdays) == 7 and len(hours) * np.gcd.reduce(np.diff(hours)) == DAY
-    if never_closed or (np.diff(wall) <= 0).any():
+    seen, counts = usual_weekdays(Runs(days, np.array([0, len(days)])), days)
+    weekdays = list(weekdays_in(open_weekdays(seen, counts, days[:1], days[-1:])[0]))
+    rows, weeks, is_open = (table[weekdays] for table in _weekly_attendance(wall, days, hours))
+    usual = (is_open & (rows > 0)).any(axis=0)
+    hours, rows, weeks, is_open = hours[usual], rows[:, usual], weeks[:, usual], is_open[:, usual]
+    if len(hours) < 2:
         return None
-    return Timetable(weekdays, tuple(hours.tolist()), zone)
+    absence = 1 - rows.sum() / weeks.sum()
+    for day, closed in enumerate(~is_open):
+        if closed.all() or not is_beyond_chance(
+            rows[day, closed], weeks[day, closed], absence, len(hours)
+        ):
+            is_open[day] = True
+    # Where all days are alike, a first or last day that is cut short counts in full.
+    possible = counts[0] * len(hours) if is_open.all() else weeks[is_open].sum()
+    if rows[is_open].sum() < max(MOSTLY * possible, (1 - _MOST_STRAYS) * len(wall)):
+        return None
+    if is_open.all() and len(weekdays) == 7 and len(hours) * np.gcd.reduce(np.diff(hours)) == DAY:
+        return None  # It never closes.
+    closed = np.add.outer(np.array(weekdays) * DAY, hours)[~is_open]
+    return Timetable(tuple(weekdays), tuple(hours.tolist()), zone, tuple(closed.tolist()))
+
+
+def _weekly_attendance(wall: Ints, days: Ints, hours: Ints) -> tuple[Ints, Ints, Bools]:
+    """By weekday and hour: the rows, the weeks that could have had one, and whether it seems open.
+
+    A day with no row at all is a holiday, and says nothing of the hours.
+    """
+    cells = weekday_of(wall // DAY) * len(hours) + np.searchsorted(hours, wall % DAY)
+    latest = cells[wall > wall[-1] - LATEST_WEEKS * WEEK]
+    rows, lately = (
+        np.bincount(c, minlength=7 * len(hours)).reshape(7, -1) for c in (cells, latest)
+    )
+    weeks = np.repeat(np.bincount(weekday_of(days), minlength=7)[:, None], len(hours), axis=1)
+    weeks[weekday_of(days[:1])] -= hours < wall[0] % DAY
+    weeks[weekday_of(days[-1:])] -= hours > wall[-1] % DAY
+    return rows, weeks, (rows > SELDOM * weeks) | (weeks < 2) | (lately >= LATEST_WEEKS)
+
+
+def _four_weekly(times: Ints, zone: tzinfo | None) -> Grid | None:
+    if np.diff(times).min() < 3 * WEEK:
+        return None
+    grid = FourWeekly(zone)
+    return grid if (times_at(grid, grid.ticks(times)) == times).all() else None
 
 
 def _days_of_month(wall: Ints, zone: tzinfo | None) -> Grid | None:

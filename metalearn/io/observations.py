@@ -172,6 +172,9 @@ def reindex(data: Observations, fill: Fill) -> tuple[Floats, Ints, Ints]:
     placement = data.placement
     _check_spacing(data, placement, fill)
     known, ticks = ~np.isnan(data.values), placement.ticks
+    if len(placement.strays):
+        regular = _regular_rows(data, placement)
+        data, known, ticks = data.keep(regular), known[regular], ticks[regular]
     used = _rows_in_use(data, known, fill)
     if used is not None:
         data, ticks = data.keep(used), ticks[used]
@@ -187,6 +190,27 @@ def reindex(data: Observations, fill: Fill) -> tuple[Floats, Ints, Ints]:
         values[ticks + runs.spread(offsets[:-1] - starts)] = data.values
     _note_gaps(data.ids, placement, values, offsets, fill)
     return values, offsets, starts
+
+
+def _regular_rows(data: Observations, placement: Placement) -> Bools:
+    """All but the few rows at times when their series is otherwise closed."""
+    regular, known = np.ones(len(data.values), dtype=bool), ~np.isnan(data.values)
+    regular[placement.strays] = False
+    for i in np.flatnonzero(~data.runs.reduce(np.logical_or, regular & known)).tolist():
+        raise InputError(
+            f"Series {quoted(data.ids[i])} has values only outside its calendar "
+            f"({placement.grids[placement.codes[i]].name}). Remove its empty rows."
+        )
+    if len(lost := placement.strays[known[placement.strays]]):
+        owner = data.runs.owner(lost[0])
+        own = lost[lost < data.runs.offsets[owner + 1]]
+        note(
+            f"Left out {counted(len(lost), 'row')} at times of the week that seldom have one, such "
+            f"as {', '.join(map(data.time_at, own[:3]))} in series {quoted(data.ids[owner])} "
+            f"({placement.grids[placement.codes[owner]].name}). To keep them, give that time a row "
+            "in every week."
+        )
+    return regular
 
 
 def _rows_in_use(data: Observations, known: Bools, fill: Fill) -> Bools | None:
@@ -226,6 +250,7 @@ def _check_moves(data: Observations, placement: Placement) -> None:
     runs, moved = data.runs, placement.moved
     clashes = runs.steps(placement.ticks) <= 0
     clashes[runs.firsts] = False
+    clashes[placement.strays[placement.strays < len(clashes) - 1] + 1] = False
     row = int(clashes.argmax() if clashes.any() else moved[0])
     grid = placement.grids[placement.codes[runs.owner(row)]]
     if clashes.any():
