@@ -201,11 +201,11 @@ def _opening_hours(wall: Ints, zone: tzinfo | None) -> Grid | None:
     hours, rows, weeks, is_open = hours[usual], rows[:, usual], weeks[:, usual], is_open[:, usual]
     if len(hours) < 2:
         return None
-    absence = 1 - rows.sum() / weeks.sum()
+    present, possible = rows[is_open].sum(), weeks[is_open].sum()
     for day, closed in enumerate(~is_open):
-        if closed.all() or not is_beyond_chance(
-            rows[day, closed], weeks[day, closed], absence, len(hours)
-        ):
+        own, expected = rows[day, closed], weeks[day, closed]
+        absence = 1 - (present + own.sum()) / (possible + expected.sum())
+        if closed.all() or not is_beyond_chance(own, expected, absence, len(hours)):
             is_open[day] = True
     # Where all days are alike, a first or last day that is cut short counts in full.
     possible = counts[0] * len(hours) if is_open.all() else weeks[is_open].sum()

@@ -22,7 +22,7 @@ def read(source: str, reading: dict[str, Any]) -> Dataset:
     dataset = load_dataset(source, **reading)
     say(dataset.summary)
     frame = ArrangedFrame(dataset.frame)
-    frame.observations = dataset.observations
+    frame.observations, frame.attrs = dataset.observations, dataset.frame.attrs
     return replace(dataset, frame=frame, observations=None)
 
 

@@ -75,7 +75,9 @@ _FLAGS = {
         list[str], "--time", "COLUMN", "Column of dates. Repeat it for year and month."
     ),
     "target_col": _flag(list[str], "--target", "COLUMN", "Column to forecast. May be repeated."),
-    "sheet": _flag(str, "--sheet", "NAME", "Sheet of a workbook, by name or by number from 1."),
+    "sheet": _flag(
+        str, "--sheet", "NAME", "Sheet, by name or number from 1. Or several: 2023,2024."
+    ),
     "dayfirst": _flag(bool, "--dayfirst/--monthfirst", None, "How to read a date like 01/02/2024."),
     "aggregate": _flag(str, "--aggregate", "sum|mean", "Combine the rows that share a date."),
     "frequency": _flag(
@@ -91,6 +93,9 @@ _FLAGS = {
     "delimiter": _flag(str, "--delimiter", "CHAR", "The character between cells, or 'tab'."),
     "encoding": _flag(str, "--encoding", "NAME", "Encoding of a text file, such as cp1250."),
     "timezone": _flag(str, "--timezone", "ZONE", "Zone of the times, such as Europe/Berlin."),
+    "missing": _flag(
+        list[str], "--missing", "CODE", "What stands for no value, such as -999. May be repeated."
+    ),
 }
 
 

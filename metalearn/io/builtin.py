@@ -27,7 +27,8 @@ class Dataset:
 
     `horizon` and `season_length` are one number, a number for each id, or None if the source does
     not state them. `test` is the official test window that follows `frame`, if there is one.
-    `observations` are the rows that `frame` was made from, if it came from a file.
+    `observations` are the rows that `frame` was made from, if it came from a file. `ceiling` gives
+    1.0 for each id whose values were written as percentages and never passed 100%, or is None.
     """
 
     frame: pd.DataFrame
@@ -36,6 +37,7 @@ class Dataset:
     test: pd.DataFrame | None = None
     summary: str = ""
     observations: Observations | None = None
+    ceiling: Mapping[Any, float] | None = None
 
 
 def load_builtin(name: str) -> Dataset:

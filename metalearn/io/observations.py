@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from metalearn.calendars.clock import DAY, HOUR, NANOSECOND_RANGE, YEAR, Axis
+from metalearn.calendars.exact import ENOUGH_TIMES
 from metalearn.calendars.grids import Counted, Fixed, times_at
 from metalearn.calendars.inference import Placement, place
 from metalearn.calendars.runs import Runs, offsets_of
@@ -16,6 +17,7 @@ from metalearn.core.arrays import Bools, Floats, Ints
 from metalearn.core.errors import InputError, counted, name_some, note
 from metalearn.core.limits import MAX_GAP_STEPS, MAX_GAP_YEARS, MAX_MISSING_ROWS, MAX_SERIES_LENGTH
 from metalearn.core.panel import Fill
+from metalearn.io.parsing.numbers import USUAL_CODES, are_among
 from metalearn.io.parsing.wording import Where, option, quoted
 
 _REGROUP = (
@@ -37,6 +39,17 @@ class Entries(NamedTuple):
     padded: bool = False  # Whether empty cells only fill out a rectangle before a series starts.
     season_length: int | None = None
     horizon: int | None = None
+    percentages: Bools | None = None  # Which values were written as such, if any was.
+
+    def keep(self, wanted: Bools) -> "Entries":
+        rows, where = np.flatnonzero(wanted), self.where
+        return self._replace(
+            codes=self.codes[rows],
+            times=self.times[rows],
+            values=self.values[rows],
+            where=lambda i: where(int(rows[i])),
+            percentages=None if self.percentages is None else self.percentages[rows],
+        )
 
 
 @dataclass(frozen=True)
@@ -111,6 +124,7 @@ def arrange(entries: Entries, aggregate: str | None) -> Observations:
     order = _sorting_order(codes, times)
     if order is not None:
         codes, times, values = codes[order], times[order], values[order]
+    _note_codes(ids, codes, values)
     repeats = np.flatnonzero((codes[1:] == codes[:-1]) & (times[1:] == times[:-1])) + 1
     if len(repeats) and aggregate is None:
         source = np.arange(len(codes)) if order is None else order
@@ -123,6 +137,32 @@ def arrange(entries: Entries, aggregate: str | None) -> Observations:
     lengths = np.bincount(codes, minlength=len(ids))
     runs = Runs(times, offsets_of(lengths[lengths > 0]))
     return _without_empty_series(Observations(ids[lengths > 0], runs, values, axis))
+
+
+def _note_codes(ids: NDArray[Any], codes: Ints, values: Floats) -> None:
+    """A number such as -999, far outside the rest of its series, is likely to mean no value."""
+    heads = np.append(0, np.flatnonzero(codes[1:] != codes[:-1]) + 1)
+    ends = np.stack([end.reduceat(values, heads) for end in (np.fmin, np.fmax)])
+    suspect = are_among(ends, USUAL_CODES)
+    if not suspect.any():
+        return
+    coded = are_among(values, USUAL_CODES)
+    rest = np.where(coded, np.nan, values)
+    low, high = (end.reduceat(rest, heads) for end in (np.fmin, np.fmax))
+    with np.errstate(over="ignore"):
+        far = np.stack([low - ends[0], ends[1] - high]) > 3 * (high - low)
+    far[0] |= (ends[0] < 0) & (low >= 0)
+    far[1] &= (ends[1] > 99) | (np.add.reduceat(coded, heads) > 1)  # One order of 99 is no code.
+    far &= suspect & (np.add.reduceat(~np.isnan(rest), heads) >= ENOUGH_TIMES)
+    if far.any():
+        i = int(far.any(axis=0).argmax())
+        code, others = f"{ends[far[:, i].argmax(), i]:.8g}", int(far.any(axis=0).sum()) - 1
+        also = f" {others:,} more series have such a number." * bool(others)
+        note(
+            f"Series {quoted(ids[codes[heads[i]]])} has {code}, far outside its other values "
+            f"({low[i]:g} to {high[i]:g}).{also} If it stands for no value, make it empty, or read "
+            f"the file with --missing {code} (missing={code})."
+        )
 
 
 def _repeated(name: object, time: int, axis: Axis, places: str) -> InputError:

@@ -3,6 +3,7 @@
 import codecs
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
+from numbers import Real
 from typing import Any, Self
 from zoneinfo import ZoneInfo
 
@@ -11,6 +12,8 @@ from metalearn.core.errors import InputError, note
 from metalearn.io.parsing.wording import option
 
 Names = str | Sequence[str] | None
+Sheets = str | int | Sequence[str | int] | None
+Codes = str | float | Sequence[str | float] | None
 
 _CHOICES = {
     "aggregate": ("sum", "mean"),
@@ -29,7 +32,7 @@ class Options:
     id_col: Names = None
     time_col: Names = None
     target_col: Names = None
-    sheet: str | int | None = None
+    sheet: Sheets = None
     dayfirst: bool | None = None
     aggregate: str | None = None
     frequency: str | None = None
@@ -38,6 +41,7 @@ class Options:
     delimiter: str | None = None
     encoding: str | None = None
     timezone: str | None = None
+    missing: Codes = None
 
     @classmethod
     def checked(cls, **given: Any) -> Self:
@@ -69,7 +73,14 @@ class Options:
     def separator(self) -> str | None:
         return _DELIMITERS.get(str(self.delimiter), self.delimiter)
 
+    @property
+    def missing_codes(self) -> list[str]:
+        return [str(code).strip() for code in listed(self.missing)]
+
     def _check_names(self) -> None:
+        for code in listed(self.missing):
+            if isinstance(code, bool) or not isinstance(code, str | Real):
+                raise InputError(f"{option('missing')} takes text or numbers, not {code!r}.")
         mark = self.separator
         if mark is not None and not (
             isinstance(mark, str) and len(mark) == 1 and mark.isascii() and mark not in '"\r\n'
@@ -87,6 +98,11 @@ class Options:
             raise InputError(
                 f"{self.timezone!r} is not a time zone. Give one like Europe/Berlin."
             ) from error
+
+
+def listed(given: Any) -> list[Any]:
+    """An option that takes none, one or several values, as a list."""
+    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
 
 
 def _plain(value: Any) -> Any:

@@ -3,6 +3,7 @@
 import logging
 import os
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -10,11 +11,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from metalearn.calendars.clock import MONDAY, Axis, to_utc, to_wall
+from metalearn.calendars.clock import DAY, MONDAY, WEEK, Axis, first_day, month_of, to_utc, to_wall
+from metalearn.calendars.exact import ENOUGH_TIMES
 from metalearn.calendars.grids import PERIOD_MONTHS, PERIOD_STEPS, Monthly, times_at
 from metalearn.calendars.inference import Placement
 from metalearn.core.arrays import Ints
-from metalearn.core.errors import InputError, logger, note
+from metalearn.core.errors import InputError, counted, logger, name_some, note
 from metalearn.core.isolation import caller_state_kept
 from metalearn.io.builtin import BUILTIN_NAMES, Dataset, load_builtin
 from metalearn.io.formats.delimited import read_delimited
@@ -23,13 +25,13 @@ from metalearn.io.formats.source import check_guessed_names, read_bytes, to_utf8
 from metalearn.io.formats.tsf import is_tsf, read_tsf
 from metalearn.io.formats.workbook import is_workbook, read_workbook
 from metalearn.io.observations import Entries, Observations, arrange, encode_ids
-from metalearn.io.options import Names, Options
+from metalearn.io.options import Codes, Names, Options, Sheets
 from metalearn.io.parsing.arrow import release_memory
+from metalearn.io.parsing.numbers import are_among, code_values, codes_in
 from metalearn.io.parsing.wording import option
-from metalearn.io.tables.long import read_long
-from metalearn.io.tables.rows import find_table
-from metalearn.io.tables.table import Table
-from metalearn.io.tables.wide import find_time_header, read_wide
+from metalearn.io.tables.keys import JOINER
+from metalearn.io.tables.several import find_tables, read_tables
+from metalearn.io.tables.table import Cells, Table
 
 _WINDOWS = "read as Windows-1252"
 
@@ -41,7 +43,7 @@ def read_series(
     id_col: Names = None,
     time_col: Names = None,
     target_col: Names = None,
-    sheet: str | int | None = None,
+    sheet: Sheets = None,
     dayfirst: bool | None = None,
     aggregate: str | None = None,
     frequency: str | None = None,
@@ -50,6 +52,7 @@ def read_series(
     delimiter: str | None = None,
     encoding: str | None = None,
     timezone: str | None = None,
+    missing: Codes = None,
 ) -> pd.DataFrame:
     r"""Read CSV, Excel, Parquet or `.tsf`, long or wide, as a frame of `unique_id, ds, y`.
 
@@ -61,7 +64,7 @@ def read_series(
         id_col: The column, or columns, that tell series apart.
         time_col: The column of dates, or the columns of their parts, such as year and month.
         target_col: The column, or columns, to forecast.
-        sheet: A workbook's sheet, by name or by number from 1.
+        sheet: A workbook's sheet, by name or by number from 1; or several, to read as one.
         dayfirst: Whether 01/02/2024 is in February.
         aggregate: "sum" or "mean", to combine the rows of a series that share a date.
         frequency: "yearly", "quarterly", "monthly", "weekly", "daily" or "hourly", to move each
@@ -71,10 +74,13 @@ def read_series(
         delimiter: The character between cells.
         encoding: The encoding of text, such as "cp1250".
         timezone: The zone of the times, such as "Europe/Berlin".
+        missing: The code, or codes, that stand for no value, such as -999 or "x".
 
     Returns:
         A pandas frame with a row for each series and time, sorted by both. `ds` holds dates, or
-        whole numbers if the file has no dates, and `y` is NaN where a value is empty.
+        whole numbers if the file has no dates, and `y` is NaN where a value is empty. Its
+        `attrs["ceiling"]` gives 1.0 for each id whose values were written as percentages and never
+        passed 100%, or is None if there is no such series.
 
     Example:
         >>> import pathlib, tempfile
@@ -107,12 +113,14 @@ def _load(source: str | os.PathLike[str], options: dict[str, Any], with_summary:
     source, chosen = os.fspath(source), Options.checked(**options)
     if source.lower() in BUILTIN_NAMES and not Path(source).is_file():
         chosen.note_unused(f"the built-in set {source!r}")
-        return load_builtin(source)
+        dataset = load_builtin(source)
+        dataset.frame.attrs["ceiling"] = None
+        return dataset
     name = "standard input" if source == "-" else source
     try:
         entries, remark = _read_entries(source, chosen)
         release_memory()
-        entries = _resampled(entries, chosen)
+        entries = _resampled(_with_whole_weeks(entries, chosen), chosen)
         places, ids = encode_ids(pd.Series(entries.ids))
         data = arrange(entries._replace(ids=ids, codes=places[entries.codes]), chosen.aggregate)
     except InputError as error:
@@ -122,39 +130,132 @@ def _load(source: str | os.PathLike[str], options: dict[str, Any], with_summary:
     data, summary = _without_padding(data, entries.padded), ""
     if with_summary:
         summary = f"{Path(name).name}: {_summary(data, entries, remark)}"
-    return Dataset(data.to_frame(), entries.horizon, entries.season_length, None, summary, data)
+    frame = data.to_frame()
+    frame.attrs["ceiling"] = ceiling = _ceiling(entries, data)
+    return Dataset(frame, entries.horizon, entries.season_length, None, summary, data, ceiling)
 
 
 def _read_entries(source: str, options: Options) -> tuple[Entries, str]:
     """The entries, and a remark on the sheet or encoding that was chosen."""
     content, remark = _read_content(source, options)
-    if isinstance(content, Table):
-        if not len(content) or not content.columns:
-            raise InputError("It has no rows of data. Give a file with at least one series in it.")
-        header = find_time_header(content, options)
-        content = read_wide(content, header, options) if header else read_long(content, options)
+    codes = options.missing_codes
+    if not isinstance(content, Entries):
+        codes += codes_in(line for table in content for line in (*table.preamble, *table.footnotes))
+        if words := [code for code in codes if not code_values(code)]:
+            content = [table.without_codes(words) for table in content]
+        content = read_tables(content, options)
     if remark == _WINDOWS:
         check_guessed_names(content.ids)
-    return content, remark
+    return _without_codes(content, codes, options), remark
 
 
-def _read_content(source: str, options: Options) -> tuple[Table | Entries, str]:
+def _read_content(source: str, options: Options) -> tuple[list[Table] | Entries, str]:
     data = read_bytes(source)
     if is_workbook(data):
-        grid, sheet = read_workbook(data, options)
-        return find_table(grid), f"sheet {sheet!r}" if sheet else ""
+        grids, chosen = read_workbook(data, options)
+        remark = f"sheet{'s' * (len(grids) > 1)} {name_some(grids, 3)}" if chosen else ""
+        return _tables_of_sheets(grids, options), remark
     if options.sheet is not None:
         raise InputError(f"It is not a workbook. Leave out {option('sheet')}.")
     if is_parquet(data):
-        return read_parquet(data, options), ""
+        return [read_parquet(data, options)], ""
     data, guessed = to_utf8(data, options.encoding)
     remark = _WINDOWS if guessed else ""
     if is_tsf(data, source):
-        options.note_unused("a .tsf file", used=("aggregate", "frequency", "encoding", "timezone"))
+        used = ("aggregate", "frequency", "encoding", "timezone", "missing")
+        options.note_unused("a .tsf file", used)
         return read_tsf(data.decode()), remark
     grid = read_delimited(data, options)
     del data  # A large file need not stay in memory beside its cells.
-    return find_table(grid), remark
+    return find_tables(grid, options), remark
+
+
+def _tables_of_sheets(grids: dict[str, Cells], options: Options) -> list[Table]:
+    if len(grids) == 1:
+        return find_tables(next(iter(grids.values())), options)
+    tables = []
+    for sheet, grid in grids.items():
+        try:
+            own = find_tables(grid, options)
+        except InputError as error:
+            raise InputError(f"Sheet {sheet!r}: {error}") from None
+        names = [f"{sheet}{JOINER}{table.name}" if own[1:] else sheet for table in own]
+        tables += [replace(t, name=n, sheets=(sheet,)) for t, n in zip(own, names, strict=True)]
+    return tables
+
+
+def _without_codes(entries: Entries, codes: list[str], options: Options) -> Entries:
+    """Numbers that stand for no value become empty. A note names those that the file declared."""
+    for code in dict.fromkeys(codes):
+        coded = are_among(entries.values, code_values(code))
+        if coded.any():
+            entries = entries._replace(values=np.where(coded, np.nan, entries.values))
+            if code not in options.missing_codes:
+                cells, place = counted(int(coded.sum()), "cell"), entries.where(int(coded.argmax()))
+                note(
+                    f"The file says that {code} stands for no value, so it was taken as empty in "
+                    f"{cells}, such as at {place}."
+                )
+    return entries
+
+
+def _ceiling(entries: Entries, data: Observations) -> dict[Any, float] | None:
+    if entries.percentages is None:
+        return None
+    plain = ~entries.percentages & (np.nan_to_num(entries.values) != 0)  # Zero needs no sign.
+    ids = set(entries.ids[np.setdiff1d(entries.codes[entries.percentages], entries.codes[plain])])
+    within = data.ids[data.runs.reduce(np.fmax, data.values) <= 1].tolist()
+    return {name: 1.0 for name in within if name in ids} or None
+
+
+def _with_whole_weeks(entries: Entries, options: Options) -> Entries:
+    """Weeks that are cut at New Year have a second row, on 1 January. Make the two parts one."""
+    times = entries.times
+    wanted = entries.axis == Axis(dated=True) and options.frequency in (None, "weekly")
+    if not wanted or (starts := _week_starts(times, entries.codes)) is None:
+        return entries
+    rows = pd.DataFrame({"series": entries.codes, "week": starts, "y": entries.values})
+    if options.aggregate or rows.assign(week=times).duplicated(["series", "week"]).any():
+        return entries._replace(times=starts)
+    weeks = rows.groupby(["series", "week"])["y"]
+    cut = weeks.transform("count") == 2
+    means, usual = weeks.transform("mean"), _level_around(rows, cut)
+    # The parts of a total come to one week between them, and those of a rate are each like one.
+    halved = (2 * means - usual).abs() < (means - usual).abs()
+    added = halved[cut].groupby(rows["series"]).mean().reindex(rows["series"]).to_numpy() >= 0.5
+    how = "added up" if added[cut].all() else "added up or averaged" if added.any() else "averaged"
+    turn = entries.axis.show(times[times != starts].min())
+    note(
+        f"Weeks are cut in two at New Year, as on {turn}. The parts were {how}, to match the "
+        f"weeks beside them. To choose, use {option('aggregate')}."
+    )
+    values = np.where(cut & added, 2 * means, means)
+    first = ~rows.duplicated(["series", "week"]).to_numpy()
+    return entries._replace(times=starts, values=values).keep(first)
+
+
+def _week_starts(times: Ints, codes: Ints) -> Ints | None:
+    """None unless the times are all on one weekday, but for some on 1 January that cut a week."""
+    if len(np.unique(times[:10_000] % WEEK)) > 7:
+        return None
+    distinct = pd.unique(times)
+    new_year = distinct == first_day(month_of(distinct // DAY) // 12 * 12) * DAY
+    phases = np.unique(distinct[~new_year] % WEEK)
+    if len(phases) != 1 or np.count_nonzero(~new_year) < ENOUGH_TIMES:
+        return None
+    starts = times - (times - phases[0]) % WEEK
+    seconds = np.flatnonzero(starts != times)
+    weekly = codes[~np.isin(times, distinct[new_year])]  # A yearly series may stand beside them.
+    seconds = seconds[np.isin(starts[seconds], distinct) & np.isin(codes[seconds], weekly)]
+    moved = times.copy()
+    moved[seconds] = starts[seconds]
+    return moved if len(seconds) else None
+
+
+def _level_around(rows: pd.DataFrame, cut: pd.Series) -> pd.Series:
+    """For each week that is cut, the mean of the whole weeks before and after it."""
+    whole = rows.assign(y=rows["y"].mask(cut)).sort_values("week").groupby("series")["y"]
+    return pd.concat([whole.ffill(), whole.bfill()], axis=1).mean(axis=1).sort_index()
 
 
 def _without_padding(data: Observations, padded: bool) -> Observations:

@@ -1,7 +1,8 @@
 import pytest
 
 from metalearn.io.reading import read_series
-from tests.io.samples import contents, csv_text, notes
+from tests.io.opendocument import save_ods
+from tests.io.samples import contents, csv_text, notes, save_workbook
 
 
 @pytest.fixture
@@ -24,3 +25,19 @@ def read(save):
             return contents(read_series(path, **options))
 
     return read
+
+
+@pytest.fixture(params=[None, save_workbook, save_ods], ids=["csv", "xlsx", "ods"])
+def sheet(request, read, tmp_path):
+    def sheet(rows, **options):
+        save = request.param
+        found = read(save(tmp_path / "book", Data=rows) if save else rows, **options)
+        sheet.notes = " ".join(read.notes)
+        return found
+
+    return sheet
+
+
+@pytest.fixture(params=[save_workbook, save_ods])
+def book(request, tmp_path):
+    return lambda **sheets: request.param(tmp_path / "book", **sheets)

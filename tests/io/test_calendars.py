@@ -1,7 +1,10 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from metalearn.calendars.grids import Timetable
 from metalearn.core.errors import InputError
 from metalearn.io.frames import to_panel
 from tests.io.samples import long_frame, notes, stamp
@@ -154,3 +157,110 @@ def test_intermittent_series_are_not_taken_for_slower_ones(frequency, share):
     # A few dates can be exactly a week or a quarter apart by chance.
     assert np.mean(panel.season_lengths == {"D": 7, "W": 52, "MS": 12}[frequency]) > 0.98
     assert not any("regular calendar" in note for note in future.notes)
+
+
+def with_rows(dates, *extra):
+    return dates.union(pd.to_datetime(list(extra)).tz_localize(dates.tz))
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
+@pytest.mark.parametrize(
+    ("week", "weeks", "strays"),
+    [
+        ("Mon Tue Wed Thu Fri", 100, "2024-02-10"),
+        ("Mon Tue Wed Thu Fri", 8, "2024-01-13 2024-01-14"),
+        ("Mon Tue Wed Thu Fri", 20, "2023-12-31 2024-03-03 2024-05-18"),
+        ("Mon Tue Wed Thu Fri Sat", 60, "2024-12-01 2024-12-08 2024-12-15 2024-12-22"),
+        ("Sun Mon Tue Wed Thu", 30, "2024-02-09 2024-03-09"),
+        ("Mon Wed Fri", 30, "2024-04-02"),
+    ],
+)
+def test_stray_rows_invent_no_days(week, weeks, strays, zone):
+    size, strays = len(week.split()), strays.split()
+    dates = pd.bdate_range(
+        "2024-01-01", periods=size * (weeks + 1), freq="C", weekmask=week, tz=zone
+    )
+    daily = long_frame(pd.date_range("2024-01-01", periods=50, tz=zone), "daily")
+    frame = long_frame(with_rows(dates[:-size].delete(11), *strays))
+    panel, ahead = future(pd.concat([frame, daily]), h=size)
+    assert ahead["a"] == list(map(stamp, dates[-size:]))
+    assert (panel.season_lengths.tolist(), panel.lengths.tolist()) == (
+        [size, 7],
+        [size * weeks, 50],
+    )
+    assert f"Left out {len(strays)} row" in future.notes[0]
+    assert strays[0] in future.notes[0]
+
+
+def test_weekends_that_have_lately_begun_are_kept():
+    dates = pd.bdate_range("2023-01-02", "2024-05-31").union(pd.date_range("2024-06", "2024-06-30"))
+    assert future(long_frame(dates), h=1)[0].season_lengths[0] == 7
+
+
+def test_a_series_with_values_only_in_stray_rows_is_refused():
+    dates = with_rows(pd.bdate_range("2024-01-01", periods=100), "2024-02-10")
+    with pytest.raises(InputError, match="only outside its calendar"):
+        to_panel(long_frame(dates, values=np.where(dates.weekday == 5, 1, np.nan)))
+
+
+@pytest.mark.parametrize(
+    ("frequency", "points", "season"), [("D", 70, 7), ("h", 600, 24), ("bh", 200, 8)]
+)
+def test_gaps_at_random_close_nothing(frequency, points, season):
+    dates = pd.date_range("2024-01-01", periods=points, freq=frequency)
+    frame = pd.concat(long_frame(dates, i).sample(frac=0.85, random_state=i) for i in range(300))
+    panel, _ = future(frame, h=1)
+    assert np.mean(panel.season_lengths == season) > 0.99
+
+
+def opening(hours, weeks, step="h", zone=None):
+    """`hours` has the opening and closing hour of each weekday."""
+    times = pd.date_range("2024-03-04", periods=weeks * 7 * 48, freq="30min", tz=zone)
+    times = times[times.minute % {"h": 60, "30min": 30}[step] == 0]
+    opens, closes = np.array(hours + [(0, 0)] * (7 - len(hours)))[times.weekday].T
+    return times[(times.hour >= opens) & (times.hour < closes)]
+
+
+TIMETABLES = {
+    "short Saturday": [(9, 18)] * 5 + [(9, 13)],
+    "short Friday": [(8, 17)] * 4 + [(8, 16)],
+    "late Thursday": [(9, 18)] * 3 + [(9, 21), (9, 18), (10, 16)],
+    "short weekend": [(6, 22)] * 5 + [(10, 14), (11, 13)],
+    "a market": [(0, 24)] * 4 + [(0, 22), (0, 0), (22, 24)],
+}
+
+
+@pytest.mark.parametrize("name", TIMETABLES)
+@pytest.mark.parametrize(
+    ("weeks", "step", "zone"), [(4, "h", None), (9, "30min", None), (9, "h", "Europe/Berlin")]
+)
+def test_days_may_have_hours_of_their_own(name, weeks, step, zone):
+    times = opening(TIMETABLES[name], weeks + 1, step, zone)
+    week = len(opening(TIMETABLES[name], 1, step))
+    panel, ahead = future(long_frame(times[3 : -week - 5]), h=week)
+    assert ahead["a"] == list(map(stamp, times[-week - 5 : -5]))
+    assert (panel.season_lengths[0], future.notes) == (week, [])
+    monday = pd.Timestamp("2024-03-04")
+    slots = (opening(TIMETABLES[name], 1, step) - monday) // pd.Timedelta("1us")
+    assert panel.calendars[0].slots.tolist() == slots.tolist()
+
+
+@pytest.mark.parametrize(
+    ("hours", "season"), [(TIMETABLES["short Saturday"], 49), ([(9, 18)] * 5, 9)]
+)
+def test_opening_hours_with_gaps_a_holiday_and_strays(hours, season):
+    times = opening(hours, 9)
+    kept = times.delete([20, 77, 130])
+    kept = kept[kept.normalize() != "2024-04-01"]
+    strays = ["2024-03-12 18:00", "2024-03-16 15:00", "2024-03-24 11:00"]
+    panel, _ = future(long_frame(with_rows(kept, *strays)))
+    assert (panel.season_lengths[0], panel.lengths[0]) == (season, len(times))
+    assert "Left out 3 rows" in future.notes[0]
+    assert "Filled 12 gaps" in future.notes[1]
+
+
+def test_a_timetable_pickled_by_the_first_release_loads():
+    state = b"(dVweekdays\n(I0\nI1\ntsVtimes_of_day\n(I0\ntsVzone\nNs"
+    timetable = pickle.loads(b"cmetalearn.io.calendars\nTimetable\n)\x81" + state + b"b.")
+    assert {timetable} == {Timetable((0, 1))}
+    assert timetable.slots.tolist() == [0, 86_400_000_000]

@@ -5,6 +5,7 @@ import lzma
 import subprocess
 import sys
 import zipfile
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -18,14 +19,20 @@ ROWS = long_rows()
 TEXT = csv_text(ROWS)
 
 
-def zipped(data):
+def zipped(data, method=zipfile.ZIP_STORED):
     packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w") as archive:
+    with zipfile.ZipFile(packed, "w", method) as archive:
         archive.writestr("sales.csv", data)
     return packed.getvalue()
 
 
-@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, zipped])
+METHODS = [zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA]
+
+
+@pytest.mark.parametrize(
+    "pack",
+    [gzip.compress, bz2.compress, lzma.compress, *(partial(zipped, method=m) for m in METHODS)],
+)
 def test_compressed_files_and_cut_ones(read, pack):
     assert read(pack(TEXT.encode())) == panel()
     with pytest.raises(InputError, match="damaged"):

@@ -15,6 +15,7 @@ from metalearn.io.parsing.times import Hints, parse_times
 from metalearn.io.reading import read_series
 from tests.io.samples import csv_text, notes
 from tests.io.test_formats import TSF
+from tests.io.test_several import LAYOUTS
 from tests.io.test_shapes import OTHER_NAMES, SAME_SALES
 
 ROUNDS = int(os.environ.get("METALEARN_FUZZ_ROUNDS", 120))
@@ -23,7 +24,20 @@ PIECES = [
     *["", "00", "13", "2024", "9999", "9" * 25, "Jan", "pm", "inf", "NA", "Total", "year", "FY"],
 ]
 DATES = "2024-01-31 31/01/24 2024Q1 2024-W05 Jan-24 45292.5 202401 2023/24 2024-01-31T10:00+01:00"
-NUMBERS = ["1,234.5", "1.234,5 €", "(12)", "1e5", "1.234", "12", "-1 234", "5%"]
+DATES += " 2024013110 2024031 2023-W53 2023-P13"
+NUMBERS = [
+    "1,234.5",
+    "1.234,5 €",
+    "(12)",
+    "1e5",
+    "1.234",
+    "12",
+    "-1 234",
+    "5%",
+    "<1",
+    "5.7 b",
+    "(S)",
+]
 
 
 def damaged(text, chance):
@@ -70,6 +84,7 @@ def test_tsf(save):
 @pytest.mark.parametrize("kind", ["text", "cells"])
 def test_tables(save, kind):
     layouts = [*SAME_SALES.values(), *(rows for rows, _ in OTHER_NAMES.values())]
+    layouts += [rows for rows, _ in LAYOUTS.values()]
     choices = [{}] * 6 + [{"shape": shape} for shape in ("long", "rows", "columns")]
     choices += [
         {"aggregate": "sum", "frequency": "yearly"},

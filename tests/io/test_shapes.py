@@ -5,8 +5,7 @@ import pytest
 
 from metalearn.core.errors import InputError
 from metalearn.io.reading import load_dataset
-from tests.io.opendocument import save_ods
-from tests.io.samples import MONTHS, NORTH, SALES, SOUTH, long_rows, panel, save_workbook
+from tests.io.samples import MONTHS, NORTH, SALES, SOUTH, long_rows, panel
 
 DATES = [month.date() for month in MONTHS]
 NAMES = list(MONTHS.strftime("%b"))
@@ -35,17 +34,6 @@ def interleave(*lists):
 
 def renamed(north, south):
     return panel({north: NORTH, south: SOUTH})
-
-
-@pytest.fixture(params=[None, save_workbook, save_ods], ids=["csv", "xlsx", "ods"])
-def sheet(request, read, tmp_path):
-    def sheet(rows, **options):
-        save = request.param
-        found = read(save(tmp_path / "book", Data=rows) if save else rows, **options)
-        sheet.notes = " ".join(read.notes)
-        return found
-
-    return sheet
 
 
 SAME_SALES = {

@@ -8,7 +8,7 @@ import pytest
 from metalearn.core.errors import InputError
 from metalearn.io import writing
 from metalearn.io.reading import read_series
-from metalearn.io.writing import check_output, write_frame
+from metalearn.io.writing import check_output, check_row_count, write_frame
 from tests.io.samples import MONTHS, contents, long_frame
 
 NAMES = [
@@ -58,6 +58,22 @@ def test_text_in_a_workbook_is_text(tmp_path):
     name, date, value = openpyxl.load_workbook(tmp_path / "a.xlsx").active[2]
     assert (name.value, name.data_type) == ("=1+1", "s")
     assert (date.value, value.value) == (MONTHS[0], 1.234)
+
+
+@pytest.mark.parametrize("name", ["<r>x</r>", "<r></r></is><f>1+1</f><is><r></r>", "<r>a & b</r>"])
+def test_text_shaped_like_rich_text_is_text(tmp_path, name):
+    write_frame(long_frame(MONTHS[:2], name).rename(columns={"y": name}), tmp_path / "a.xlsx")
+    sheet = openpyxl.load_workbook(tmp_path / "a.xlsx").active
+    assert [(sheet[at].value, sheet[at].data_type) for at in ("A2", "C1")] == [(name, "s")] * 2
+
+
+def test_the_rows_of_a_sheet_are_checked_from_their_count():
+    for path, rows in [("a.xlsx", 1_048_575), ("a.csv", 10**9), ("-", 10**9), (None, 10**9)]:
+        check_row_count(path, rows)
+    with pytest.raises(InputError, match=r"1,048,576 rows do not fit.*\.parquet"):
+        check_row_count("A.XLSX", 1_048_576)
+    with pytest.raises(InputError, match="16,385 columns do not fit"):
+        check_row_count("a.xlsx", 1, 16_385)
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):

@@ -16,6 +16,8 @@ from metalearn.core.limits import MAX_CELLS
 from metalearn.io.options import Options
 from metalearn.io.parsing import arrow
 from metalearn.io.parsing.numbers import Marks
+from metalearn.io.parsing.spellings import part_of_year
+from metalearn.io.parsing.vocabulary import COMMENT
 from metalearn.io.parsing.wording import option
 from metalearn.io.tables.table import Cells, Kind, kind_of
 
@@ -41,7 +43,10 @@ def read_delimited(data: bytes, options: Options) -> Cells:
 def _find_delimiter(data: bytes, decimal: str | None) -> str:
     """The one that leaves most of the first lines in cells that are numbers or dates."""
     lines = data[:_HEAD_BYTES].decode(errors="ignore").splitlines()
-    lines = [line[:1000] for line in lines if line.strip()][:_HEAD_LINES]
+    lines = [line[:1000] for line in lines if line.strip()]
+    lines = ([line for line in lines if not re.match(COMMENT, line.lstrip('"'))] or lines)[
+        :_HEAD_LINES
+    ]
     if _is_one_column(lines, decimal):
         return _ONE_COLUMN
     present = [mark for mark in "\t;|," if sum(mark in line for line in lines) > len(lines) / 4]
@@ -65,7 +70,14 @@ def _is_one_column(lines: list[str], decimal: str | None) -> bool:
 def _understood(lines: list[str], delimiter: str) -> int:
     rows = (next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in lines)
     cells = (cell.strip() for row in rows for cell in row)
-    return sum(len(cell) + 1 for cell in cells if kind_of(cell) not in (Kind.TEXT, Kind.EMPTY))
+    return sum(len(cell) + 1 for cell in cells if _is_figure(cell))
+
+
+def _is_figure(cell: str) -> bool:
+    """0012 and M01 count too, or else the lines 0012,78 and 2024,M01,5 would each seem one."""
+    if kind_of(cell) is Kind.TEXT:
+        return cell.isdecimal() or part_of_year(cell) is not None
+    return kind_of(cell) is not Kind.EMPTY
 
 
 def _records(data: bytes, delimiter: str) -> Iterator[list[str]]:

@@ -53,6 +53,10 @@ def matches(cells: pa.Array, pattern: str) -> Bools:
     return mask(pc.match_substring_regex(cells, pattern))
 
 
+def equals(cells: pa.Array, text: str) -> Bools:
+    return mask(pc.equal(cells, pa.scalar(text, TEXT)))
+
+
 def filled(cells: pa.Array) -> Bools:
     return mask(
         pc.not_equal(cells, "") if is_text(cells) else pc.invert(cells.is_null(nan_is_null=True))

@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Callable, Sequence
-from datetime import date
+from datetime import date, timedelta
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from metalearn.calendars.clock import first_day, weekday_of
+from metalearn.core.arrays import Ints
 from metalearn.core.errors import note
+from metalearn.io.parsing.numbers import unflagged
 from metalearn.io.parsing.vocabulary import MONTH_NUMBERS, PARTS, WEEKDAYS, fold
 from metalearn.io.parsing.wording import quoted
 
@@ -24,8 +27,9 @@ _SKIPPED = WEEKDAYS | {"st", "nd", "rd", "th", "er", "of", "de", "del", "年", "
 _MARKS = {word: part for part in "yhqmw" for word in PARTS[part] - WEEKDAYS} | {
     **{letter: letter for letter in "yhqmw"},
     **{"t": "q", "k": "q", "s": "h"},
+    **dict.fromkeys(["p", "per", "period", "periode"], "p"),
 }
-SEASONS = {"h": 2, "q": 4, "m": 12, "w": 52, "d": 7, "hour": 24}
+SEASONS = {"h": 2, "q": 4, "m": 12, "p": 13, "w": 52, "d": 7, "hour": 24}
 
 _Y4, _Y, _N, _NN = r"(\d{4})", r"(\d{4}|\d\d)", r"(\d\d?)", r"(\d\d)"
 _NAME, _PART = r"@(\d+)", r"([hqmw])"
@@ -37,6 +41,7 @@ class Reading(NamedTuple):
     rule: str
     day: int  # Since 1970.
     grain: str  # What it spans: a day, week, month, quarter, half or year, by first letter.
+    week: tuple[int, int] | None = None  # Its year and number, which ISO 8601 may not have.
 
 
 def _year(text: str) -> int:
@@ -51,11 +56,28 @@ def _day(year: str, month: str, day: str) -> tuple[date, str]:
     return date(_year(year), int(month), int(day)), "d"
 
 
-def _part(year: str, part: str, number: str) -> tuple[date, str]:
+def _day_of_year(year: str, number: str) -> tuple[date, str]:
+    day = date(_year(year), 1, 1) + timedelta(int(number) - 1)
+    if day.year != _year(year):
+        raise ValueError(number)
+    return day, "d"
+
+
+def _part(year: str, part: str, number: str) -> tuple[Any, ...]:
     if part == "w":
-        return date.fromisocalendar(_year(year), int(number), 1), "w"
+        if int(number) > 54:
+            raise ValueError(number)
+        monday = date.fromisocalendar(_year(year), 1, 1) + timedelta(weeks=int(number) - 1)
+        return monday, "w", (_year(year), int(number))
     months = {"y": 12, "h": 6, "q": 3, "m": 1}[part]
     return date(_year(year), (int(number) - 1) * months + 1, 1), part
+
+
+def _period(year: str, number: str) -> tuple[date, str]:
+    """One of 13 periods of four weeks."""
+    if not 1 <= int(number) <= 13:
+        raise ValueError(number)
+    return date.fromisocalendar(_year(year), 4 * int(number) - 3, 1), "m"
 
 
 def _fiscal(first: str, second: str) -> tuple[date, str]:
@@ -72,8 +94,12 @@ def _serial(number: str) -> tuple[date, str]:
     return date.fromordinal(int(number) + EXCEL_EPOCH + _EPOCH), "d"
 
 
+_PERIOD_YEAR = r"(?:y )?((?<=y )\d\d|\d{4})"  # P1-23 is more likely a part number.
+_YEAR_FIRST = rf"(?:(?=\d{{4}} ?\d)|(?=.* p )){_PERIOD_YEAR}(?: p | |(?=\d\d)){_N}"
+_YEAR_LAST = rf"(?:(?=\d+ \d{{4}})|p ){_N} {_PERIOD_YEAR}"
+
 # Text is first reduced to numbers, part letters, and @1 to @12 for the names of months.
-_FORMS: list[tuple[str, str, Callable[..., tuple[date, str]]]] = [
+_FORMS: list[tuple[str, str, Callable[..., tuple[Any, ...]]]] = [
     (rf"{_Y4} (?:@|m )?{_N} {_N}", "", _day),
     (rf"{_Y4}{_NN}{_NN}", "", _day),
     (rf"{_N} {_N} {_Y}", "dmy", lambda d, m, y: _day(y, m, d)),
@@ -90,11 +116,15 @@ _FORMS: list[tuple[str, str, Callable[..., tuple[date, str]]]] = [
     (rf"(\d) ([hq]) (?:y )?{_Y}", "", lambda n, part, y: _part(y, part, n)),
     (rf"{_Y4} (\d) ([hq])", "", lambda y, n, part: _part(y, part, n)),
     (rf"{_Y4} w {_N} (\d)", "", _weekday),
-    (rf"{_Y4}(?: |(?=\d\d)){_N}", "month", lambda y, n: _part(y, "m", n)),
+    (rf"{_Y4} doy (\d{{1,3}})", "", _day_of_year),
+    (_YEAR_FIRST, "month", lambda y, n: _part(y, "m", n)),
     (rf"{_Y4}(?: |(?=\d\d)){_N}", "week", lambda y, n: _part(y, "w", n)),
-    (rf"{_Y4} (\d)", "quarter", lambda y, n: _part(y, "q", n)),
-    (rf"{_N} {_Y4}", "month", lambda n, y: _part(y, "m", n)),
+    (rf"{_Y4} (?:p )?(\d)", "quarter", lambda y, n: _part(y, "q", n)),
+    (_YEAR_FIRST, "period", _period),
+    (rf"(?:y )?{_Y4} {_Y} p {_N}", "period", lambda y, z, n: _period(f"{_fiscal(y, z)[0]:%Y}", n)),
+    (_YEAR_LAST, "month", lambda n, y: _part(y, "m", n)),
     (rf"{_N} {_Y4}", "week", lambda n, y: _part(y, "w", n)),
+    (_YEAR_LAST, "period", lambda n, y: _period(y, n)),
     (rf"(?:y )?{_Y4} {_Y}", "fiscal", _fiscal),
     (rf"y {_NN} {_NN}", "fiscal", _fiscal),
     (_Y4, "", lambda y: _part(y, "y", "1")),
@@ -116,6 +146,7 @@ def readings(text: str) -> tuple[Reading, ...]:
     """The readings of a date that has no time of day: none if it is not a date."""
     if span := _SPAN.fullmatch(text):
         return readings(span[1]) if readings(span[2]) else ()
+    text = unflagged(text)
     if len(text) > _LONGEST or text.startswith("-") or not _ALLOWED.fullmatch(text):
         return ()
     plain = _tokens(text, _SKIPPED)
@@ -123,10 +154,10 @@ def readings(text: str) -> tuple[Reading, ...]:
     for form, rule, build in _COMPILED:
         if match := form.fullmatch(plain):
             try:
-                day, grain = build(*match.groups())
-            except ValueError:
+                day, *span_of = build(*match.groups())
+            except (OverflowError, ValueError):
                 continue
-            found.append(Reading(rule, day.toordinal() - _EPOCH, grain))
+            found.append(Reading(rule, day.toordinal() - _EPOCH, *span_of))
     return tuple(found)
 
 
@@ -134,8 +165,8 @@ def part_of_year(text: str) -> tuple[str, int] | None:
     """("m", 3) for "March", and ("q", 1) for "Q1": a label that still needs its year."""
     if len(text) > _LONGEST:
         return None
-    plain = _tokens(text)
-    if match := re.fullmatch(r"(?:\d\d? (?=@))?@(\d+)|([hqmw]) (\d\d?)", plain, re.ASCII):
+    plain = _tokens(unflagged(text))
+    if match := re.fullmatch(r"(?:\d\d? (?=@))?@(\d+)|([hqmpw]) (\d\d?)", plain, re.ASCII):
         number = plain.split()[0]
         if match[1] and (not number.isdigit() or int(number) == int(match[1])):
             return "m", int(match[1])
@@ -158,6 +189,7 @@ def running_season(labels: Sequence[str]) -> int | None:
         return None
     season, numbers = SEASONS[parts[0][0]], np.array([number for _, number in parts])
     unbroken = numbers.max() <= season and (np.diff(numbers) % season == 1).all()
+    unbroken &= season != 13 or numbers.max() == 13  # P1 to P12 may be months.
     return season if unbroken else None
 
 
@@ -171,7 +203,9 @@ def _join(parts: Sequence[str | None], row: tuple[str, ...]) -> str:
             text = f"{text.removesuffix(':00')}:{cell:0>2}"
         elif part == "hour" and cell.isdecimal():
             text += f" {cell}:00"
-        elif part in ("h", "q", "m", "w") and (number := _number(cell)):
+        elif part == "doy":
+            text += f" doy {cell}"
+        elif part in ("h", "q", "m", "p", "w") and (number := _number(cell)) is not None:
             text += f" {_MARKS[part]}{number}"
         else:
             text = f"{text.removesuffix(' 00:00:00')} {cell}"
@@ -211,3 +245,65 @@ def _opening_year(label: str) -> int:
     spanning = [reading for reading in found if reading.rule == "fiscal"]
     year = date.fromordinal((spanning or list(found))[0].day + _EPOCH).year
     return year if spanning else year - 1
+
+
+def numbered_weeks(weeks: Ints) -> Ints | None:
+    """The first days of rows of year and week, where the years are not ISO's. None if no way fits.
+
+    Shops and health offices count whole weeks, and have a 53rd every five or six years.
+    Spreadsheets and `strftime` cut the week at New Year, and its second part is dated 1 January.
+    """
+    years, numbers = weeks.T
+    ways = []
+    if set(years[numbers == 53]) <= set(years[numbers == 52]):
+        ways = [_whole_weeks(years, numbers)]
+        ways += [_cut_weeks(years, numbers, day, zero) for zero in (False, True) for day in (6, 0)]
+    ways.append(_in_calendar_year(years, numbers))
+    # The way with the fewest weeks in all leaves the fewest gaps.
+    return min((way for way in ways if way), key=lambda way: way[1], default=(None,))[0]
+
+
+def _new_year(years: Ints) -> Ints:
+    return first_day(12 * (years - 1970))
+
+
+def _whole_weeks(years: Ints, numbers: Ints) -> tuple[Ints, int] | None:
+    """The days, and how many weeks there are from the first to the last."""
+    long_years = np.unique(years[numbers == 53])
+    if numbers.min() < 1 or numbers.max() > 53 or (np.diff(long_years) < 5).any():
+        return None
+    fourth = _new_year(long_years[:1]) + 3
+    weeks = 52 * (years - long_years[0]) + np.searchsorted(long_years, years) + numbers - 1
+    return fourth - weekday_of(fourth) + 7 * weeks, np.ptp(weeks) + 1
+
+
+def _in_calendar_year(years: Ints, numbers: Ints) -> tuple[Ints, int] | None:
+    """ISO's weeks beside the calendar's years, so that 1 January 2021 is in week 53 of 2021."""
+    late = (numbers == 53) & [date(year, 12, 28).isocalendar().week < 53 for year in years]
+    ends_late = [date(year, 1, 1).isocalendar().week == 52 for year in years]
+    late |= (numbers == 52) & ends_late & ~np.isin(years, years[(numbers > 40) & (numbers < 52)])
+    try:
+        mondays = [
+            date.fromisocalendar(y, n, 1) for y, n in zip(years - late, numbers, strict=True)
+        ]
+    except ValueError:
+        return None
+    days = np.array(mondays, dtype="M8[D]").view(np.int64)
+    cut = late & np.isin(days, days[~late])
+    count = int(np.ptp(days) // 7 + 1 + np.count_nonzero(cut))
+    return np.where(cut, _new_year(years), days), count
+
+
+def _cut_weeks(
+    years: Ints, numbers: Ints, weekday: int, from_zero: bool
+) -> tuple[Ints, int] | None:
+    """Weeks begin on `weekday`. The days before the year's first such are week 0 or week 1."""
+    opening = _new_year(years)
+    before = (weekday_of(opening) - weekday) % 7
+    passed = numbers - np.where(from_zero & (before > 0), 0, 1)
+    days = opening - before + 7 * passed
+    if passed.min() < 0 or (days >= _new_year(years + 1)).any():
+        return None
+    turns = _new_year(np.arange(years.min(), years.max()) + 1)
+    count = np.ptp(days) // 7 + 1 + np.count_nonzero(weekday_of(turns) != weekday)
+    return np.where((passed == 0) & np.isin(days, days[passed > 0]), opening, days), count

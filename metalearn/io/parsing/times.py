@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import timedelta, timezone
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from metalearn.calendars.clock import DAY, HOUR, MINUTE, SECOND, YEAR, Axis, fir
 from metalearn.core.arrays import Floats, Ints
 from metalearn.core.errors import InputError, note
 from metalearn.io.parsing import arrow
-from metalearn.io.parsing.spellings import EXCEL_EPOCH, Reading, readings
+from metalearn.io.parsing.spellings import EXCEL_EPOCH, Reading, numbered_weeks, readings
 from metalearn.io.parsing.wording import Where, option, quoted, where_first
 
 _ZONES = {
@@ -34,10 +35,20 @@ _ZONE = rf"(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?|{'|'.join(_ZONES)}"
 # Both Python and Arrow read these patterns.
 TIME_ALONE = rf"(?i)^(?:{_CLOCK})$"
 DATE_AND_TIME = rf"(?is)^(?P<date>.*?)(?:(?:[\s,_]+|t)(?P<clock>{_CLOCK})\s*(?P<zone>{_ZONE})?)?$"
-
+# A time of day with no colon: 2024041614, 20240416T1430, 2024-04-16 14h.
+_BARE_CLOCK = (
+    r"^(?:((?:19|20)\d\d[01]\d[0-3]\d)[T _:-]?|(\d{4}[-/.]\d\d[-/.]\d\d|\d\d?[-/.]\d\d?[-/.]\d{4})"
+    r"[T _-])([0-2]\d|\b\d\b)[h.]?(\d\d)?(\d\d)?(Z|[+-]\d{4})?$"
+)
+_DAY_OF_YEAR = r"^((?:19|20)\d\d)-?([0-3]\d\d)$"
+_RUN_TOGETHER = (
+    (6, r"(\d\d)(\d\d)(\d\d)", r"\1/\2/\3"),
+    (8, r"(\d\d)(\d\d)((?:19|20)\d\d)", r"\1/\2/\3"),
+    (8, r"([0-4]\d)(\d\d)(\d\d)([01]\d|2[0-4])", r"20\1-\2-\3 \4:00"),
+)
 
 _ORDERS = ("dmy", "mdy", "ymd")
-_PAIRS = ("fiscal", "quarter", "month", "week")
+_PAIRS = ("fiscal", "quarter", "month", "period", "week")
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first"}
 _ENOUGH = 6
 _UNDATED, _NAIVE = Axis(dated=False), Axis(dated=True)
@@ -95,7 +106,42 @@ def _from_typed(cells: pa.Array, where: Where) -> Times:
     return times, Axis(True, pd.DatetimeIndex(cells[:1].to_pandas()).tz if zone else None)
 
 
+def with_colons(text: str) -> str:
+    """20240416 14:00:00 for 2024041614. Other text stays as it is."""
+    if not (match := re.match(_BARE_CLOCK, re.sub(r"(?<=\d{10})[.,]0$", "", text), re.ASCII)):
+        return text
+    compact, spelled, hour, minute, second, zone = match.groups("")
+    return f"{compact or spelled} {hour}:{minute or '00'}:{second or '00'}{zone}"
+
+
+def _spelled_out(cells: pa.Array, hints: Hints) -> pa.Array:
+    """Stamps such as 2024041614 and 2024107, which would pass for Unix times or for positions."""
+    texts = pc.utf8_normalize(cells, "NFKC") if arrow.is_text(cells) else cells
+    if arrow.is_text(texts):
+        texts = pc.replace_substring_regex(texts, r"^(\d{7,}),0$", r"\1")
+    with suppress(pa.ArrowInvalid):  # Numbers may also be written 2024041614.0 or 2.024041614E9.
+        numbers = texts.cast(pa.float64(), safe=False).to_numpy()
+        if not ((numbers >= 1e6) & (numbers < 1e14) & (numbers == np.floor(numbers))).all():
+            return cells
+        texts = pa.array(numbers.astype(np.int64)).cast(arrow.TEXT)
+    # Among numbers, a few fit by chance. Where a few do not, they are typos and get their error.
+    stamped = arrow.matches(texts, _BARE_CLOCK)
+    if stamped.mean() >= 0.9 or (stamped.any() and arrow.matches(texts, r"\D\d+\D").any()):
+        spelled = arrow.text_array([with_colons(text) for text in texts.to_pylist()])
+        if np.mean([bool(readings(str(text).split()[0])) for text in spelled[:200]]) >= 0.9:
+            return spelled
+    if hints.numbers_may_be_dates and arrow.matches(texts, _DAY_OF_YEAR).all():
+        years, days = np.divmod(pc.replace_substring(texts, "-", "").cast("int64").to_numpy(), 1000)
+        if days.min() >= 1 and days.max() <= 366:
+            periods = days.max() <= 53 and np.ptp(years) > 0  # SAP's 2024012 is December.
+            form = r"\1 \2" if periods else r"\1 doy \2"
+            texts = pc.replace_substring_regex(texts, _DAY_OF_YEAR, form)
+            return pc.replace_substring(texts, " 0", " ", max_replacements=1)
+    return cells
+
+
 def _from_distinct(cells: pa.Array, where: Where, hints: Hints) -> Times:
+    cells = _spelled_out(cells, hints)
     if not arrow.is_text(cells) or arrow.matches(cells, r"^-?\d{1,18}([.,]\d*)?$").all():
         return _from_numbers(cells, where, hints)
     if arrow.matches(cells, r"^\d{4}-\d\d-\d\d([T ]\d\d:[\d:.]+)?$").all():
@@ -119,7 +165,22 @@ def _from_numbers(cells: pa.Array, where: Where, hints: Hints) -> Times:
     integers = numbers.astype(np.int64)
     if _spell_dates(integers, hints):
         return _from_text(pa.array(integers).cast(arrow.TEXT), where, hints)
+    if hints.numbers_may_be_dates and (texts := _run_together(integers)):
+        return _from_text(arrow.text_array(texts), where, hints)
     return integers, _UNDATED
+
+
+def _run_together(integers: Ints) -> list[str] | None:
+    """31012024, 240131 or 24013114 with their parts apart, if all the numbers are such dates."""
+    if len(integers) < _ENOUGH or integers.max() < 100_000 or integers.min() < 10_101:
+        return None
+    for width, form, parts in _RUN_TOGETHER:
+        found = (re.fullmatch(form, f"{number:0{width}}") for number in integers.tolist())
+        texts = (match.expand(parts) if match else "-" for match in found)
+        dates = list(takewhile(lambda text: readings(text.split()[0]), texts))
+        if len(dates) == len(integers):
+            return dates
+    return None
 
 
 def _as_counted_dates(numbers: Floats) -> Ints | None:
@@ -218,8 +279,31 @@ def _parse_days(
     _check_years_present(texts, choices, where)
     order = _day_order(texts, choices, where, dayfirst)
     rules = ("", "short", order, _pair_rule(texts, choices, where, part))
-    days = np.array([next(each[rule] for rule in rules if rule in each) for each in choices])
-    return _undo_spreadsheet_swap(texts, found, days)
+    chosen = [next(r for rule in rules for r in each if r.rule == rule) for each in found]
+    if rules[-1] == "period":
+        note(
+            "The years have 13 periods. Each was taken as four weeks, counted from ISO week 1: "
+            f"{quoted(texts[0])} is dated {np.datetime64(chosen[0].day, 'D')}."
+        )
+    return _undo_spreadsheet_swap(texts, found, _days_of(texts, chosen, where))
+
+
+def _days_of(texts: Sequence[str], chosen: list[Reading], where: Where) -> Ints:
+    """Weeks are ISO's, unless one of them is not."""
+    days, weeks = np.array([each.day for each in chosen]), [each.week for each in chosen]
+    thursdays = 1970 + month_of(days + 3) // 12
+    odd = next((i for i, week in enumerate(weeks) if week and week[0] != thursdays[i]), None)
+    if odd is None:
+        return days
+    others = numbered_weeks(np.array(weeks)) if all(weeks) and len(weeks) >= _ENOUGH else None
+    if others is None:
+        raise not_a_date(texts[odd], where(odd))
+    note(
+        f"{quoted(texts[odd])} at {where(odd)} is not an ISO week, so the weeks were counted as "
+        f"the file numbers them, and it is dated {others[odd].astype('M8[D]')}. Dates may be off "
+        "by a few days, and a week at New Year may be only part of one."
+    )
+    return others
 
 
 def not_a_date(text: str, place: str) -> InputError:
@@ -288,7 +372,7 @@ def _only_regular(days: dict[str, Ints], settled: list[int]) -> str | None:
 
 
 def _pair_rule(texts: Sequence[str], choices: Choices, where: Where, part: str | None) -> str:
-    """Whether the 05 of 2024-05 is a month, a week, a quarter or the end of a fiscal year."""
+    """Whether the 05 of 2024-05 is a month, a week, a quarter, a period or a fiscal year's end."""
     members, viable = _viable(choices, _PAIRS)
     if not members:
         return ""
@@ -300,6 +384,7 @@ def _pair_rule(texts: Sequence[str], choices: Choices, where: Where, part: str |
         "fiscal": len(members) > 1 or "month" not in viable,
         "quarter": len(members) > 4 and set(numbers) == {1, 2, 3, 4},
         "month": True,
+        "period": part != "m" and "period" in viable and _has_13_periods(texts, choices, members),
         # One stray 2024-13 among months is a typo, and does not make them weeks.
         "week": part != "m"
         and (len({n for n in numbers if n > 12}) > 2 or {51, 52} <= set(numbers)),
@@ -308,8 +393,17 @@ def _pair_rule(texts: Sequence[str], choices: Choices, where: Where, part: str |
         if likely[rule]:
             return rule
     weeks = likely["week"] or part == "w"
-    odd = next(i for i in members if ("week" if weeks else "month") not in choices[i])
+    odd = next((i for i in members if ("week" if weeks else "month") not in choices[i]), members[0])
     raise not_a_date(texts[odd], where(odd))
+
+
+def _has_13_periods(texts: Sequence[str], choices: Choices, members: list[int]) -> bool:
+    """Whether every year that ends has a 13th, unlike months with one typo among them."""
+    thursdays = np.array([choices[i]["period"] for i in members]) + 3
+    years = month_of(thursdays) // 12
+    ended = {year for i, year in zip(members, years, strict=True) if "month" not in choices[i]}
+    said = "p" in texts[members[0]].lower()
+    return set(years[years < years.max()]) <= ended and (said or years.min() < years.max())
 
 
 def _clash(

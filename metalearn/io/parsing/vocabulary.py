@@ -44,13 +44,14 @@ PARTS = {
     "q": _words("quarter quarters qtr quartal kwartaal trimestre trim"),
     "m": _words("month months mon mth mo mm mes mese mois monat maand manad"),
     "w": _words("week weeks wk ww kw cw woche semana semaine settimana vecka"),
-    "d": _words("day days dd dia jour tag dag giorno"),
+    "d": _words("day days dd dy dia jour tag dag giorno"),
+    "doy": _words("doy yday jd jday julian dayofyear julianday"),
     "hour": _words("hour hours hr hh hora heure stunde ora uur"),
     "minute": _words("minute minutes"),
 }
 TIME_WORDS = _words(
     "ds date dates time timestamp datetime period periods t dt step datum fecha data zeit "
-    "zeitraum periode periodo yearmonth yyyymm yyyymmdd yearweek"
+    "zeitraum periode periodo yearmonth yearweek datehour hhmm stamp"
 ).union(*PARTS.values())
 ID_WORDS = _words(
     "id ids key code sku ean upc gtin series name item product article material part store shop "
@@ -63,11 +64,22 @@ TOTAL = re.compile(
     r"avg|mean|ytd)\b",
     re.IGNORECASE,
 )
+# The labels of the lines that describe a series, above its values.
+METADATA_WORDS = _words(
+    "unit units preunit release released updated notes source frequency scale start end"
+)
+COMMENT = r"^#[\s#=-]"  # Unlike the header # or the id #1001.
+# A line that says what stands for no value.
+LEGEND = re.compile(
+    r"(?i)missing|no[ _]?data|not (available|applicable|published)|fill[ _]?value|suppressed|"
+    r"withheld|confidential|unreliable|fehlend|fehlwert|geheim|manquant|faltante|mancant|ontbrek"
+)
 
 _FILLERS = _words(
     "no nr num number of name fiscal financial calendar iso start end starting ending beginning "
-    "commencing the"
+    "commencing the nth and utc gmt local"
 )
+_PATTERN = re.compile(r"(?:yyyy|yy)(?:mm|ww|ddd|dd|hh|ss)+")  # As in "Date (YYYYMMDD)".
 
 
 def fold(text: str) -> str:
@@ -86,6 +98,8 @@ def words_of(name: str) -> list[str]:
 def part_named(name: str) -> str | None:
     """The part of a date that a header names, as a key of `PARTS`."""
     words = [word for word in words_of(name) if word not in _FILLERS]
+    if " ".join(words) in ("day year", "day in year", "julian day", "year day"):
+        return "doy"
     if len(words) == 2 and "of" in words_of(name):  # Day of month.
         words = words[:1] if words[1] not in PARTS["w"] else []
     return next(
@@ -94,11 +108,12 @@ def part_named(name: str) -> str | None:
 
 
 def names_time(name: str) -> bool:
-    words = [word for word in words_of(name) if word not in _FILLERS]
+    words = ["date" if _PATTERN.fullmatch(w) else w for w in words_of(name) if w not in _FILLERS]
     return bool(words) and (set(words) <= TIME_WORDS or words[-1] in ("date", "timestamp"))
 
 
 def names_id(name: str) -> bool:
     """Whether a header names series: "Store" or "item no", but not "Store 1" or "item sales"."""
     words = [word for word in words_of(name) if word not in ("no", "nr", "num", "number", "nbr")]
-    return bool(words) and words[-1] in ID_WORDS and not any(part in words for part in TIME_WORDS)
+    timed = any(word in TIME_WORDS or _PATTERN.fullmatch(word) for word in words)
+    return bool(words) and words[-1] in ID_WORDS and not timed

@@ -3,16 +3,21 @@
 A table with a column for each series is read here too, as one with several values and no key.
 """
 
+import re
+
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
-from metalearn.calendars.clock import Axis
+from metalearn.calendars.clock import DAY, Axis
 from metalearn.core.arrays import Ints
 from metalearn.core.errors import InputError, note
 from metalearn.io.observations import Entries
 from metalearn.io.options import Options
+from metalearn.io.parsing import arrow
 from metalearn.io.parsing.labels import counts_up
 from metalearn.io.parsing.spellings import SEASONS, running_season
+from metalearn.io.parsing.times import TIME_ALONE, Hints, Times, parse_times
 from metalearn.io.parsing.vocabulary import (
     COUNTER_WORDS,
     names_id,
@@ -30,8 +35,19 @@ from metalearn.io.tables.keys import (
     needed_keys,
 )
 from metalearn.io.tables.rows import with_years_written_out, without_totals
-from metalearn.io.tables.table import Column, Kind, Table, read_values, titles, without
+from metalearn.io.tables.table import (
+    Column,
+    Kind,
+    Table,
+    find_percentages,
+    first_reading,
+    read_values,
+    titles,
+    without,
+)
 from metalearn.io.tables.time_columns import find_time_columns, part_of, read_times
+
+_LIKE_A_TIME = r"(?:19|20)\d\d\D\d\d?\D\d\d?|\d\d?\D\d\d?\D(?:19|20)\d\d|\b\d\d?:\d\d\b"
 
 
 def read_long(table: Table, options: Options) -> Entries:
@@ -53,11 +69,14 @@ def read_long(table: Table, options: Options) -> Entries:
     free = [c for c in without(table.columns, keys, times) if not (season and part_of(c))]
     time_codes = None if stamps is None else pd.factorize(stamps)[0]
     keys = list(map(filled_down, keys)) or _find_keys(free, values, time_codes, options)
+    if stamps is None and not season:
+        _check_unread_times(without(table.columns, values, table.named(options.id_col, "id_col")))
     if stamps is None and not options.shape:
         _check_undated(table, keys, values, options)
     values = values if options.target_col else _find_values(free, values, keys, options)
-    if len(times) == 1 and not axis.dated:
-        season = SEASONS.get(part_named(times[0].name) or "")
+    if len(times) == 1 and stamps is not None and not axis.dated:
+        stamps, axis = _from_start_date(table, times[0], stamps)
+        season = None if axis.dated else SEASONS.get(part_named(times[0].name) or "")
     entries = _entries(table, keys, values, stamps, axis)
     understood = _understood(table, keys, times, values)
     return entries._replace(understood=understood, season_length=season)
@@ -231,6 +250,51 @@ def _restates_date(column: Column) -> bool:
     return part_of(column) is not None or names_time(column.name) or "weekday" in words
 
 
+def _from_start_date(table: Table, column: Column, steps: Ints) -> Times:
+    """Google Analytics counts "Nth day" from 0, and gives the date of that day above the header."""
+    said = (re.search(r"(?i)start date\W+(.+)", line) for line in reversed(table.preamble))
+    start = next((first_reading(match[1]) for match in said if match), None)
+    unit = {"hour": "h", "d": "D", "w": "W", "m": "M"}.get(part_named(column.name) or "")
+    if not (start and unit and "nth" in words_of(column.name)) or np.abs(steps).max() > 50_000:
+        return steps, Axis(dated=False)
+    if unit == "W":  # Its weeks begin on Sundays.
+        times = (start.day - (start.day + 4) % 7 + 7 * steps).view("M8[D]")
+    else:
+        times = np.array(start.day).view("M8[D]").astype(f"M8[{unit}]") + steps
+    return times.astype("M8[us]").view(np.int64), Axis(dated=True)
+
+
+def _check_unread_times(columns: list[Column]) -> None:
+    """Rows with times that were not understood must not be taken in the order of the file."""
+    for column in columns:
+        if names_id(column.name) or len(column.encoded[1]) < 3:
+            continue
+        if column.kind is Kind.CLOCK and not _goes_round_the_clock(column):
+            raise InputError(
+                f"Column {quoted(column.title)} has times of day that are out of order, and no "
+                "column has their dates. Add the dates, or sort the rows by time."
+            )
+        dated = [cell for cell in column.sample if re.search(_LIKE_A_TIME, cell)]
+        if column.kind is Kind.TEXT and len(dated) > 0.9 * len(column.sample):
+            raise InputError(
+                f"Column {quoted(column.title)} seems to hold times, but {quoted(dated[0])} is not "
+                "a spelling that is known. Write them like 2024-01-31 14:30, or name the column "
+                f"with {option('id_col')} if it tells series apart."
+            )
+
+
+def _goes_round_the_clock(column: Column) -> bool:
+    """Whether the times of day mostly move on by one step, and so are in order."""
+    cells = column.cells.cast(arrow.TEXT).filter(column.filled)
+    clocks = cells.filter(arrow.matches(cells, TIME_ALONE))
+    stamps = pc.replace_substring_regex(clocks, "^(.)", r"2000-01-01 \1")
+    steps = np.diff(parse_times(stamps, lambda _: column.head, Hints())[0]) % DAY
+    steps = steps[steps > 0]
+    return not len(steps) or bool(
+        np.mean(steps == np.median(steps)) > 0.5 and np.median(steps) <= DAY / 2
+    )
+
+
 def _check_undated(
     table: Table, keys: list[Column], values: list[Column], options: Options
 ) -> None:
@@ -270,7 +334,8 @@ def _entries(
 
     numbers = read_values(values, in_series(where, ids, codes), table.marks)
     times = np.tile(times, len(values)) if values[1:] else times
-    return Entries(ids, codes, times, numbers, axis, where, padded=not keys)
+    percentages = find_percentages(values, table.marks)
+    return Entries(ids, codes, times, numbers, axis, where, "", not keys, percentages=percentages)
 
 
 def _series_names(values: list[Column]) -> list[str]:

@@ -11,15 +11,27 @@ from itertools import takewhile
 from unicodedata import normalize
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from metalearn.core.arrays import Bools, Ints
 from metalearn.core.errors import InputError, name_some, note
 from metalearn.io.parsing import arrow
-from metalearn.io.parsing.labels import counts_up, fill_forward, is_dated_run
+from metalearn.io.parsing.labels import (
+    COARSENESS,
+    counts_up,
+    fill_forward,
+    finest_rank,
+    is_dated_run,
+)
 from metalearn.io.parsing.spellings import part_of_year
-from metalearn.io.parsing.vocabulary import TOTAL, names_id, names_time
+from metalearn.io.parsing.vocabulary import (
+    COMMENT,
+    METADATA_WORDS,
+    TOTAL,
+    names_id,
+    names_time,
+    words_of,
+)
 from metalearn.io.parsing.wording import option
 from metalearn.io.tables.keys import combine, count_distinct, latest_marked
 from metalearn.io.tables.table import (
@@ -35,36 +47,56 @@ from metalearn.io.tables.table import (
 
 Row = tuple[str, ...]
 
-_HEAD_ROWS, _HEAD_COLUMNS = 60, 150
+_HEAD_ROWS, HEAD_COLUMNS = 60, 150
 _FIGURES = (Kind.NUMBER, Kind.DATE)
-_MOST_FOOTNOTES = 30
+_MOST_FOOTNOTES, _MOST_COMMENTS = 30, 1000
 _MOST_LABELS = 5000
-_GRAINS = {"q": 1, "h": 2, "y": 3}
+_PERIOD_NAMES = {"q": "quarters", "h": "half-years", "y": "years"}
+_ANNUAL_AVERAGE = "^(M13|Q05|S03)$"  # As the US Bureau of Labor Statistics numbers it.
 
 
 def find_table(grid: Cells) -> Table:
-    columns = grid.columns
-    used = [i for i, cells in enumerate(columns) if pc.any(pc.not_equal(cells, "")).as_py()]
+    columns, used = grid.columns, grid.used
     if not used:
         raise InputError("It is empty. Give a file with at least one series in it.")
-    rows = np.flatnonzero(reduce(np.logical_or, (arrow.filled(columns[i]) for i in used)))
-    tops = {i: columns[i].take(rows[:_HEAD_ROWS]).to_pylist() for i in used}
-    head = list(zip(*tops.values(), strict=True))
-    start = _first_data_row([row[:_HEAD_COLUMNS] for row in head])
+    rows, above = np.flatnonzero(grid.widths), header_rows(grid)
+    start, head = len(above), grid.lines(above)
     if start == len(rows):
         raise InputError("It has no rows with numbers. Check that it is the right file or sheet.")
-    headings = [row for row in head[:start] if any(row[1:])] or head[:start][-1:]
+    headings = [row for row in head if any(row[1:])] or head[-1:]
+    headings = [row for row in headings[:-1] if not re.match(COMMENT, row[0])] + headings[-1:]
     if headings:
         _check_line_lengths(grid, rows[:start], rows[start:], used)
-    above = list(zip(*headings, strict=True)) or [()] * len(used)
+    labels = list(zip(*headings, strict=True)) or [()] * len(used)
     names = _names(headings) or [""] * len(used)
     whole = [
-        Column(*parts) for parts in zip(names, used, (columns[i] for i in used), above, strict=True)
+        Column(name, grid.left + i, columns[i], own)
+        for name, i, own in zip(names, used, labels, strict=True)
     ]
     wanted = np.zeros(len(columns[0]), dtype=bool)
     wanted[rows[start:]] = True
     wanted &= ~_repeats_of(headings, whole)
-    return Table(whole, np.arange(1, len(wanted) + 1), grid.marks).keep(wanted)
+    last = rows[start:][-_MOST_FOOTNOTES:]
+    preamble, footnotes = (
+        tuple(", ".join(filter(None, row)) for row in lines)
+        for lines in (head[:-1], grid.lines(last[grid.widths[last] <= 2]))
+    )
+    numbers = grid.top + np.arange(1, len(wanted) + 1)
+    return Table(whole, numbers, grid.marks, preamble, footnotes).keep(wanted)
+
+
+def header_rows(grid: Cells) -> Ints:
+    """The filled rows above the data."""
+    rows = np.flatnonzero(grid.widths)
+    if not len(rows):
+        return rows
+    # Any number of comments may come first. The last of them may be the header.
+    comments = arrow.matches(
+        grid.columns[grid.used[0]].take(rows[:_MOST_COMMENTS]), "^#$|" + COMMENT
+    )
+    skipped = max(int(comments.argmin()) - _HEAD_ROWS // 3, 0)
+    head = grid.lines(rows[skipped : skipped + _HEAD_ROWS], HEAD_COLUMNS)
+    return rows[: skipped + _first_data_row(head)]
 
 
 def _first_data_row(head: list[Row]) -> int:
@@ -99,11 +131,21 @@ def _is_heading(head: list[Row], i: int, dated: list[int]) -> bool:
     kinds = list(map(kind_of, head[i]))
     if not any(kind in _FIGURES for kind in kinds):
         return not _is_empty_series(head, i)
-    if i + 1 == len(head):
-        return False
+    if i + 1 == len(head):  # A header of periods may have nothing under it.
+        return i == 0 and kinds[0] is Kind.TEXT and is_dated_run(head[0][1:], fewest=3)
     if sum(kind is Kind.DATE and j not in dated for j, kind in enumerate(kinds)) > 1:
         return True
+    if _is_dated_remark(head, i):
+        return True
     return _heads_dates(head, i, dated[0]) if dated else _is_numbered_heading(head, i)
+
+
+def _is_dated_remark(head: list[Row], i: int) -> bool:
+    """Such as "Next release, 19 February 2025", above a column of periods and one of numbers."""
+    first, *rest = map(kind_of, head[i])
+    if first is not Kind.TEXT or Kind.NUMBER in rest or re.search(r"\d", head[i][0]):
+        return False
+    return any(first_reading(row[0]) for row in head[i + 1 : i + 12])
 
 
 def _heads_dates(head: list[Row], i: int, dates: int) -> bool:
@@ -166,7 +208,7 @@ def _is_preamble(row: Row, header: Row) -> bool:
     first = next(filter(None, row), "")
     if first.endswith(":") or first.startswith("#"):
         return True
-    labelled = kind_of(first) is Kind.TEXT or _width(row) == 1
+    labelled = (kind_of(first) is Kind.TEXT and not first.isdecimal()) or _width(row) == 1
     return labelled and _width(row) < _width(header) and _width(row) <= 4
 
 
@@ -181,7 +223,10 @@ def _names(headings: list[Row]) -> list[str]:
     widest = max(_width(row[1:]) for row in headings)
     full = [row for row in reversed(headings) if _width(row[1:]) >= 0.8 * widest]
     full.sort(key=lambda row: (not row[0], _has_figures(row) and not names_time(row[0])))
-    best = next((row for row in full if len(set(filter(None, row))) == _width(row)), None)
+    distinct = [row for row in full if len(set(filter(None, row))) == _width(row)]
+    if distinct and METADATA_WORDS & set(words_of(distinct[0][0])):  # There is no true header.
+        distinct.sort(key=lambda row: words_of(row[0]) not in (["title"], ["name"]))
+    best = next(iter(distinct), None)
     if best is None and len(headings) > 1:
         levels = zip(*map(fill_forward, headings[:-1]), headings[-1], strict=True)
         names = [" / ".join(filter(None, parts)) for parts in levels]
@@ -196,10 +241,7 @@ def _repeats_of(headings: list[Row], columns: list[Column]) -> Bools:
     repeats = np.zeros(len(columns[0].cells), dtype=bool)
     for row in headings:
         pairs = [(column, cell) for column, cell in zip(columns, row, strict=True) if cell][:10]
-        same = (
-            arrow.mask(pc.equal(column.cells, pa.scalar(cell, arrow.TEXT)))
-            for column, cell in pairs
-        )
+        same = (arrow.equals(column.cells, cell) for column, cell in pairs)
         if len(pairs) > 1 or len(columns) <= 2:
             repeats |= reduce(np.logical_and, same)
     return repeats
@@ -215,7 +257,7 @@ def _check_line_lengths(grid: Cells, headings: Ints, rows: Ints, used: list[int]
         split = arrow.matches(cells, r"^(\d{3}(\.\d+)?)?$").all() and not beyond.all()
         if beyond.any() and (absent or (split and grid.marks.delimiter == ",")):
             raise InputError(
-                f"Row {rows[beyond.argmax()] + 1} has more cells than the header. Put "
+                f"Row {grid.top + rows[beyond.argmax()] + 1} has more cells than the header. Put "
                 f"quotation marks round any cell that holds {grid.marks.delimiter!r}, "
                 f"complete the header, or give {option('delimiter')}."
             )
@@ -223,8 +265,13 @@ def _check_line_lengths(grid: Cells, headings: Ints, rows: Ints, used: list[int]
 
 def without_totals(table: Table, times: list[Column], values: list[Column]) -> Table:
     """Drop subtotals, and undated rows that have no value, say they are totals or end the table."""
+    if len(times) == 1:
+        table = _without_coarser_periods(table, times[0], values)
+        times, values = table.same(times), table.same(values)
     timeless = [_is_no_time(column) for column in times]
-    totals = _subtotal_rows(table, times[0], values) & (len(times) == 1)
+    totals = np.zeros(len(table), dtype=bool)
+    if len(times) == 2 and arrow.is_text(times[1].cells):
+        totals = arrow.matches(times[1].cells, _ANNUAL_AVERAGE)
     if not totals.any() and not any(flags.any() for flags in timeless):
         return table
     valued = np.logical_or.reduce([column.filled for column in values])
@@ -234,9 +281,8 @@ def without_totals(table: Table, times: list[Column], values: list[Column]) -> T
     said = np.logical_or.reduce([says_total(c) for c in without(table.columns, values[1:])])
     totals |= np.logical_or.reduce(timeless) & said
     footer = _footer(table, undated, values)
-    if rows := table.rows[(totals & valued) | _have_numbers(footer, values)].tolist():
-        listed = name_some(rows).replace("'", "")
-        note(f"Left out totals or notes among the data: row{'s' * (len(rows) > 1)} {listed}.")
+    if (lost := (totals & valued) | _have_numbers(footer, values)).any():
+        note(f"Left out totals or notes among the data: {_listed_rows(table, lost)}.")
     kept = ~(totals | footer)
     table, headings = table.keep(kept), (undated & ~valued)[kept]
     if not len(table):
@@ -244,6 +290,13 @@ def without_totals(table: Table, times: list[Column], values: list[Column]) -> T
     names = [c for c in without(table.columns, times, values) if c.filled[~headings].any()]
     sectioned = with_sections(table, headings, [*times, *names])
     return table.keep(~headings) if sectioned is table else sectioned
+
+
+def _listed_rows(table: Table, marked: Bools) -> str:
+    rows = np.flatnonzero(marked).tolist()
+    if table.sheets or len(rows) == 1:
+        return table.where(rows[0]) + f" and {len(rows) - 1:,} more" * (len(rows) > 1)
+    return "rows " + name_some(table.rows[rows].tolist()).replace("'", "")
 
 
 def says_total(column: Column) -> Bools:
@@ -315,22 +368,32 @@ def with_years_written_out(table: Table) -> Table:
     return replace(table, columns=[replace(first, cells=cells), *table.columns[1:]])
 
 
-def _subtotal_rows(table: Table, dates: Column, values: list[Column]) -> Bools:
-    """Rows of a quarter or a year that stand among the finer rows of their own series."""
-    if dates.kind is not Kind.DATE or not arrow.is_text(dates.cells):
-        return np.zeros(len(table), dtype=bool)
+def _without_coarser_periods(table: Table, dates: Column, values: list[Column]) -> Table:
+    """Drop the quarters and years that stand among the finer rows of their own series."""
+    if dates.kind not in (Kind.DATE, Kind.NUMBER) or not arrow.is_text(dates.cells):
+        return table
     codes, distinct = dates.encoded
-    grains = np.zeros(len(distinct), dtype=np.int64)
+    if dates.kind is Kind.NUMBER and not (is_year(dates.sample[0]) or is_year(dates.sample[-1])):
+        return table
+    ranks = np.zeros(len(distinct), dtype=np.int64)
     for code in np.flatnonzero(~arrow.matches(distinct, r"\d+\D\d+\D\d+")).tolist():
         reading = first_reading(str(distinct[code]))
-        grains[code] = _GRAINS.get(reading.grain, 0) if reading else 0
-    grains = grains[codes]
-    coarse = grains > np.bincount(grains).argmax()
-    if not coarse.any():
-        return coarse
+        ranks[code] = COARSENESS.get(reading.grain, 0) if reading else 0
+    rows = np.maximum(ranks[codes], finest_rank(ranks[codes], ranks))
+    if rows.min() == rows.max():
+        return table
     # A series that has nothing but years is a yearly series.
     labels = [c for c in without(table.columns, [dates]) if names_id(c.name)]
     labels += [c for c in without(table.columns, [dates], values) if c.kind is Kind.TEXT]
     series = combine(labels, np.zeros(len(table), dtype=np.int64))
+    finest = np.full(series.max() + 1, rows.max())
+    np.minimum.at(finest, series, rows)
     named = np.logical_or.reduce([label.filled for label in labels])
-    return coarse & (np.isin(series, series[~coarse]) | ~named)
+    coarse = rows > np.where(named, finest[series], rows.min())
+    if coarse.any():
+        kinds = [name for grain, name in _PERIOD_NAMES.items() if COARSENESS[grain] in rows[coarse]]
+        note(
+            f"Left out the {' and '.join(reversed(kinds))} that stand among shorter periods: "
+            f"{_listed_rows(table, coarse)}."
+        )
+    return table.keep(~coarse)

@@ -8,21 +8,31 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from metalearn.core.arrays import Bools, Floats, Ints, Objects
 from metalearn.core.errors import InputError, name_some
-from metalearn.io.options import Names
+from metalearn.io.options import Names, listed
 from metalearn.io.parsing import arrow
-from metalearn.io.parsing.numbers import MISSING, Marks, is_number, parse_numbers
+from metalearn.io.parsing.numbers import (
+    MISSING,
+    WITHHELD,
+    Marks,
+    are_percentages,
+    is_number,
+    parse_numbers,
+)
 from metalearn.io.parsing.spellings import Reading, readings
-from metalearn.io.parsing.times import DATE_AND_TIME, TIME_ALONE
-from metalearn.io.parsing.vocabulary import fold, words_of
+from metalearn.io.parsing.times import DATE_AND_TIME, TIME_ALONE, with_colons
+from metalearn.io.parsing.vocabulary import fold, names_id, words_of
 from metalearn.io.parsing.wording import Where, option, quoted, unescape
 
 # The years 1700 and 2200, in days since 1970. Outside them, 1001-01 is more likely a part number.
 _LIKELY_DAYS = range(-98_615, 84_006)
 _SAMPLE = 40
 _LARGE = 10_000_000
+SHEET_ROWS = 10**9  # In a table of several sheets, the rows of each are numbered so far apart.
 
 
 class Kind(Enum):
@@ -38,11 +48,39 @@ class Cells:
 
     def __init__(self, columns: list[pa.Array], marks: Marks) -> None:
         self.columns, self.marks = columns, marks
+        self.top = self.left = 0  # Where in the file it begins, if it is a part.
         self._absent = [cells.is_null() if cells.null_count else None for cells in columns]
         for i in range(len(columns)):  # In place, so that a large file is never held twice.
             columns[i] = unescape(arrow.plain(columns[i]))
             if columns[i].nbytes > _LARGE:
                 arrow.release_memory()
+
+    @cached_property
+    def used(self) -> list[int]:
+        """The columns with anything in them."""
+        return [
+            i for i, cells in enumerate(self.columns) if pc.any(pc.not_equal(cells, "")).as_py()
+        ]
+
+    @cached_property
+    def widths(self) -> NDArray[np.int32]:
+        """The number of filled cells in each row."""
+        widths = np.zeros(len(self.columns[0]) if self.columns else 0, dtype=np.int32)
+        for i in self.used:
+            widths += arrow.filled(self.columns[i])
+        return widths
+
+    def lines(self, rows: Ints, most: int | None = None) -> list[tuple[str, ...]]:
+        """Some rows, as the cells of the columns that are used, or of the first `most` of those."""
+        columns = (self.columns[i].take(rows).to_pylist() for i in self.used[:most])
+        return list(zip(*columns, strict=True)) if len(rows) else []
+
+    def part(self, rows: slice = slice(0, None), columns: slice = slice(0, None)) -> "Cells":
+        part = Cells([], self.marks)
+        part.columns = [cells[rows] for cells in self.columns[columns]]
+        part._absent = [None if flags is None else flags[rows] for flags in self._absent[columns]]
+        part.top, part.left = self.top + rows.start, self.left + columns.start
+        return part
 
     def is_absent(self, column: int, rows: Ints) -> bool:
         """Whether these lines all end before this column."""
@@ -86,8 +124,9 @@ class Column:
         """What most cells hold. A few of another kind are typos, which get their error later."""
         counts = Counter(map(kind_of, self.sample))
         del counts[Kind.EMPTY]
-        if not counts:
-            return Kind.EMPTY
+        if not counts:  # With no number among them, (S) and (M) may be sizes.
+            named = any(cell.lower() not in MISSING for cell in self.sample)
+            return Kind.TEXT if named and len(set(self.sample)) > 1 else Kind.EMPTY
         if (
             counts[Kind.DATE] >= counts.total() / 4
             and counts[Kind.DATE] + counts[Kind.NUMBER] >= counts.total() / 2
@@ -114,20 +153,43 @@ class Table:
     columns: list[Column]
     rows: Ints  # The number of each row, as a spreadsheet would show it.
     marks: Marks = field(default=Marks())
+    preamble: tuple[str, ...] = ()  # The lines above its header.
+    footnotes: tuple[str, ...] = ()  # Its last lines, if they are short.
+    name: str = ""  # If the file has several tables.
+    sheets: tuple[str, ...] = ()  # If several sheets are read: those that its rows are from.
 
     def __len__(self) -> int:
         return len(self.rows)
 
     @property
     def where(self) -> Where:
-        rows = self.rows  # So that the function does not keep the cells in memory.
+        rows, sheets = self.rows, self.sheets  # So that the function does not keep the cells.
+        if sheets:
+            return lambda i: (
+                f"row {rows[i] % SHEET_ROWS} of sheet {sheets[rows[i] // SHEET_ROWS]!r}"
+            )
         return lambda i: f"row {rows[i]}"
 
     def keep(self, wanted: Bools) -> "Table":
         if wanted.all():
             return self
         rows = np.flatnonzero(wanted)
-        return Table([column.take(rows) for column in self.columns], self.rows[rows], self.marks)
+        return replace(self, columns=[c.take(rows) for c in self.columns], rows=self.rows[rows])
+
+    def without_codes(self, codes: list[str]) -> "Table":
+        """With "NA" for some words, in the columns that otherwise hold numbers."""
+        columns: list[Column] = []
+        wanted = arrow.text_array([code.lower() for code in codes])
+        for column in self.columns:
+            text = arrow.is_text(column.cells) and not names_id(column.name)
+            if text and pc.any(coded := pc.is_in(pc.utf8_lower(column.cells), wanted)).as_py():
+                cleared = replace(column, cells=pc.if_else(coded, "NA", column.cells))
+                is_name = cleared.kind is Kind.EMPTY and not columns
+                column = (
+                    cleared if cleared.kind in (Kind.NUMBER, Kind.EMPTY) and not is_name else column
+                )
+            columns.append(column)
+        return replace(self, columns=columns)
 
     def same(self, columns: list[Column]) -> list[Column]:
         """This table's own columns, for those of the table that it was cut from."""
@@ -136,10 +198,8 @@ class Table:
 
     def named(self, names: Names, role: str) -> list[Column]:
         """The columns that an option names: one, a list, or several with commas between."""
-        if names is None:
-            return []
         columns = []
-        for name in map(str, names if isinstance(names, list | tuple) else [names]):
+        for name in map(str, listed(names)):
             parts = [name] if self._matching(name) else name.split(",")
             columns += [self._one(part, role) for part in parts]
         return list(dict.fromkeys(columns))
@@ -183,6 +243,12 @@ def read_values(columns: list[Column], where: Where, marks: Marks) -> Floats:
     return np.concatenate([parse_numbers(c.cells, within(j), marks) for j, c in enumerate(columns)])
 
 
+def find_percentages(columns: list[Column], marks: Marks) -> Bools | None:
+    """Which of the cells that `read_values` reads are written as percentages, if any is."""
+    found = np.concatenate([are_percentages(column.cells, marks) for column in columns])
+    return found if found.any() else None
+
+
 def titles(columns: list[Column], most: int = 8) -> str:
     return name_some([column.title for column in columns], most)
 
@@ -194,7 +260,7 @@ def without(columns: list[Column], *taken: list[Column]) -> list[Column]:
 
 @lru_cache(maxsize=16_384)
 def kind_of(text: str) -> Kind:
-    if text.lower() in MISSING:
+    if text.lower() in MISSING or re.match(WITHHELD, text):
         return Kind.EMPTY
     if re.fullmatch("0[0-9]+", text):
         return Kind.TEXT  # A code such as 007.
@@ -207,7 +273,7 @@ def kind_of(text: str) -> Kind:
 
 def first_reading(text: str) -> Reading | None:
     """A likely date that the text could be, whatever its time of day."""
-    match = re.match(DATE_AND_TIME, " ".join(text.split())) if len(text) < 80 else None
+    match = re.match(DATE_AND_TIME, with_colons(" ".join(text.split()))) if len(text) < 80 else None
     found = readings(match["date"]) if match else ()
     return next((reading for reading in found if reading.day in _LIKELY_DAYS), None)
 

@@ -9,16 +9,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metalearn.calendars.clock import Axis
-from metalearn.core.arrays import Ints
+from metalearn.core.arrays import Bools, Ints
 from metalearn.core.errors import InputError, note
 from metalearn.io.observations import Entries
 from metalearn.io.options import Options
 from metalearn.io.parsing import arrow
-from metalearn.io.parsing.labels import counts_up, fill_forward, is_dated_run, step_number
+from metalearn.io.parsing.labels import (
+    COARSENESS,
+    counts_up,
+    fill_forward,
+    finest_rank,
+    is_dated_run,
+    step_number,
+)
 from metalearn.io.parsing.spellings import SEASONS, join_parts, part_of_year, running_season
 from metalearn.io.parsing.times import Hints, Times, not_a_date, parse_times
-from metalearn.io.parsing.vocabulary import TOTAL, names_id, names_time, part_named
-from metalearn.io.parsing.wording import in_series, option, quoted, where_first
+from metalearn.io.parsing.vocabulary import (
+    METADATA_WORDS,
+    TOTAL,
+    names_id,
+    names_time,
+    part_named,
+    words_of,
+)
+from metalearn.io.parsing.wording import in_series, option, quoted
 from metalearn.io.tables.keys import (
     count_distinct,
     filled_down,
@@ -31,6 +45,7 @@ from metalearn.io.tables.table import (
     Column,
     Kind,
     Table,
+    find_percentages,
     first_reading,
     is_year,
     kind_of,
@@ -96,7 +111,11 @@ def read_wide(table: Table, header: TimeHeader, options: Options) -> Entries:
 
     values = read_values(header.columns, in_series(where, ids, codes), table.marks)
     understood = "time runs across the columns" + (f"; ids from {titles(keys, 3)}" if keys else "")
-    return Entries(ids, codes, times, values, axis, where, understood, True, season)
+    percentages = find_percentages(header.columns, table.marks)
+    entries = Entries(
+        ids, codes, times, values, axis, where, understood, True, season, None, percentages
+    )
+    return entries.keep(~_void_cells(header, part)) if part else entries
 
 
 def _header_of_times(columns: list[Column]) -> TimeHeader | None:
@@ -127,7 +146,12 @@ def _parts_of_year(columns: list[Column], rows: list[list[str]], level: int) -> 
     years = next((row for row in reversed(above) if all(is_year(row[i]) for i in chosen)), None)
     labels = [rows[level][i] for i in chosen]
     named = not any(label[-1].isdigit() for label in labels)
-    if not (years or named or part == "q" or (part == "w" and running_season(labels))):
+    numbers = [each[1] for each in found if each and each[0] == part]
+    whole_year = numbers == list(range(1, {"p": 14, "w": 54}.get(part, 0)))
+    beside_years = whole_year and any(map(_holds_years, columns[: chosen[0]]))
+    if not (
+        years or named or beside_years or part == "q" or (part == "w" and running_season(labels))
+    ):
         return None
     years, periods = years and [years[i] for i in chosen], [columns[i] for i in chosen]
     return TimeHeader(periods, labels, [""] * len(chosen), years, part, plain_dates=bool(years))
@@ -136,16 +160,13 @@ def _parts_of_year(columns: list[Column], rows: list[list[str]], level: int) -> 
 def _dates(columns: list[Column], rows: list[list[str]], level: int) -> TimeHeader | None:
     row = rows[level]
     split = {i: pair for i, label in enumerate(row) if (pair := _date_and_measure(label))}
-    if len(split) < 2:
+    if len(split) < 2 or (columns[0].kind is Kind.DATE and METADATA_WORDS & set(words_of(row[0]))):
         return None
     grains = {i: _grain(date) for i, (date, _) in split.items()}
-    grain = Counter(grains.values()).most_common(1)[0][0]
+    ranks = np.array([COARSENESS.get(grain, 0) for grain in grains.values()])
+    rank = finest_rank(ranks, ranks)
     # Months may be written as their first days; but quarters and years among them are totals.
-    split = {
-        i: pair
-        for i, pair in split.items()
-        if grains[i] == grain or {grains[i], grain} <= {"d", "m", "w"}
-    }
+    split = {i: pair for i, pair in split.items() if COARSENESS.get(grains[i], 0) == rank}
     plain = any(kind_of(row[i]) is Kind.DATE for i in split)
     distinct = list(dict.fromkeys(date for date, _ in split.values()))
     if len(distinct) < 2 or not (plain or is_dated_run(distinct, fewest=2)):
@@ -260,7 +281,7 @@ def _other_part(others: list[Column], header: TimeHeader) -> Column | None:
     if header.part:
         return next(filter(_holds_years, others), None)
     if all(map(is_year, header.labels)):
-        return next((column for column in others if part_of(column) in ("q", "m", "w")), None)
+        return next((column for column in others if part_of(column) in ("q", "m", "p", "w")), None)
     return None
 
 
@@ -337,9 +358,19 @@ def _crossed_times(table: Table, header: TimeHeader, column: Column, hints: Hint
         texts = join_parts(["y", part_of(column)], list(product(header.labels, cells)))
         order = np.arange(len(texts)).reshape(-1, len(cells))
     places = order[:, codes].ravel()
-    where = where_first(lambda i: table.where(i % len(table)), places)
-    times, axis = parse_times(arrow.text_array(texts), where, hints)
-    return times[places], axis
+    void = _void_cells(header, column)
+    places[void] = places[void.argmin()]
+    cells_in_order = arrow.text_array(texts).take(places)
+    return parse_times(cells_in_order, lambda i: table.where(i % len(table)), hints)
+
+
+def _void_cells(header: TimeHeader, column: Column) -> Bools:
+    """A grid has a cell for week 53 in every year. It is empty in those that have no such week."""
+    empty = ~np.array([each.filled for each in header.columns])
+    last = r"^\D*53$"
+    if header.part:
+        return (empty & arrow.matches(arrow.text_array(header.labels), last)[:, None]).ravel()
+    return (empty & arrow.matches(column.cells.cast(arrow.TEXT), last)).ravel()
 
 
 def _note_plans(header: TimeHeader) -> None:
