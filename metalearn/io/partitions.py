@@ -191,12 +191,11 @@ def placements_of(surveys: Sequence[Survey | None]) -> list[Placement | None]:
 
 def _taken(whole: Placement, runs: Runs, members: Ints) -> Placement:
     rows = runs.rows(members)
-    parts: dict[str, Any] = {
-        "grids": whole.grids,
-        "codes": whole.codes[members],
-        "ticks": whole.ticks[rows],
-        "irregular": whole.irregular[members],
-    }
-    for name in set(whole._fields) - parts.keys():  # These each list some of the rows.
-        parts[name] = np.flatnonzero(np.isin(rows, getattr(whole, name)))
-    return Placement(**parts)
+    return Placement(
+        whole.grids,
+        whole.codes[members],
+        whole.ticks[rows],
+        moved=np.flatnonzero(np.isin(rows, whole.moved)),
+        irregular=whole.irregular[members],
+        strays=np.flatnonzero(np.isin(rows, whole.strays)),
+    )
