@@ -27,7 +27,7 @@ from metalearn.evaluation.scores import Errors, Scorer, compare_with_members, me
 from metalearn.runner.runner import tallied
 from training.commands import command, command_parser
 
-LEVELS = (80.0, 95.0)
+LEVELS = (50.0, 80.0, 95.0, 99.0)
 
 
 def forecaster_named(method: str, **settings: Any) -> Forecaster:

@@ -1,13 +1,9 @@
-"""The default model on four sets, each left out of its training in turn, beside statsforecast.
+"""The default model on NN5, which no part of it was trained on, beside statsforecast.
 
-    python -m benchmarks.left_out
-
-The networks never trained on these sets. The learner is trained again without each, with the
-shipped model's settings. It needs the holdouts that `training.models` builds.
+python -m benchmarks.left_out
 """
 
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -17,21 +13,12 @@ from benchmarks.sets import Split, load_split
 from metalearn.api import load_model
 from metalearn.core.errors import MetalearnWarning
 from metalearn.core.metrics import mase, mase_scales
+from metalearn.estimators.arguments import make_runner
 from metalearn.pool.members import resolve_pool
 from metalearn.runner.runner import Runner
 from metalearn.runner.work import Work
-from metalearn.systems.fforma.holdouts import Holdouts
 from metalearn.systems.fforma.model import MetaModel
-from training.commands import Workspace, command, command_parser
-from training.corpus import balanced, by_cohort
-from training.data import MONASH
-from training.models import earlier_holdouts, judged_holdouts, learned_from, prior_margins
-
-
-def retrained(shipped: MetaModel, parts: list[Holdouts]) -> MetaModel:
-    holdouts = by_cohort(balanced(parts))
-    booster = learned_from(prior_margins(), holdouts, shipped.trainings[0]["settings"]["rounds"])
-    return replace(shipped, boosters=(shipped.boosters[0], booster))
+from training.commands import command, command_parser
 
 
 def errors(split: Split, model: MetaModel, runner: Runner) -> pd.DataFrame:
@@ -51,21 +38,16 @@ def errors(split: Split, model: MetaModel, runner: Runner) -> pd.DataFrame:
 
 @command
 def main() -> None:
-    options = command_parser(__doc__, *Workspace._fields, "models", "results").parse_args()
+    options = command_parser(__doc__, "data", "jobs", "models", "results").parse_args()
     warnings.simplefilter("ignore", MetalearnWarning)
     options.results.mkdir(parents=True, exist_ok=True)
-    space, shipped = Workspace.of(options), load_model(options.models / "default.model").model_
-    parts, rows = judged_holdouts(space), {}
-    earlier = list(earlier_holdouts(space).values())
-    for name in MONASH:
-        others = [part for other, part in parts.items() if other != name]
-        model = retrained(shipped, others + earlier)
-        by_series = errors(load_split(name, space.data), model, space.runner())
-        by_series.to_parquet(options.results / f"{name}.left-out.parquet")
-        rows[name] = by_series.mean()
-    table = pd.DataFrame(rows).T
-    table.loc["geometric mean"] = np.exp(np.log(table).mean())
-    print(table.round(3).to_string())
+    model, runner = (
+        load_model(options.models / "default.model").model_,
+        make_runner(options.jobs, None, None),
+    )
+    by_series = errors(load_split("nn5_daily", options.data), model, runner)
+    by_series.to_parquet(options.results / "nn5_daily.left-out.parquet")
+    print(by_series.mean().round(3).to_string())
 
 
 if __name__ == "__main__":

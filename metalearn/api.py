@@ -14,6 +14,7 @@ from metalearn.estimators.arguments import (
     Folder,
     Level,
     checked_levels,
+    checked_quantiles,
     checked_seed,
     documented,
     make_runner,
@@ -37,7 +38,13 @@ _NEED_TRAINING = ("pool", "n_trials", "time_budget")
 @documented
 @caller_state_kept()
 def forecast(
-    df: Any, *, h: PerSeries, level: Level = None, method: Any = "fforma", **settings: Any
+    df: Any,
+    *,
+    h: PerSeries,
+    level: Level = None,
+    quantiles: Level = None,
+    method: Any = "fforma",
+    **settings: Any,
 ) -> Any:
     """Forecast every series, by default with the shipped FFORMA model and no training.
 
@@ -45,6 +52,7 @@ def forecast(
         {df}
         {h}
         {level}
+        {quantiles}
         method: "fforma"; another system: "scum", "weighted", "optimum" or "experts"; the name of a
             single method, such as "ets"; or a statsforecast model.
         **settings: Arguments of the system's class, such as `preset` of `FFORMA`. With `pool`,
@@ -54,7 +62,7 @@ def forecast(
 
     Returns:
         A frame of the kind given, with a row for each series and step: the id, the time, the
-        forecast, and a lower and an upper bound for each level.
+        forecast, a lower and an upper bound for each level, and each quantile.
 
     Example:
         {sample}
@@ -63,8 +71,11 @@ def forecast(
         >>> ml.forecast(df, h=2, method="ets").shape
         (6, 3)
     """
-    checked_levels(level)
-    return ready_forecaster(df, method, h=h, **settings).predict(df, level=level)
+    asked: dict[str, Any] = {
+        "level": checked_levels(level),
+        "quantiles": checked_quantiles(quantiles),
+    }
+    return ready_forecaster(df, method, h=h, **settings).predict(df, **asked)
 
 
 def ready_forecaster(df: Any, method: Any, **settings: Any) -> "Forecaster":

@@ -1,80 +1,94 @@
-"""What each step of the default recipe gives, as OWA on holdouts. No test window is used.
+"""What each step of the default recipe gives, on holdouts. No test window or test panel is used.
 
     python -m training.ablation
 
-Learners train on two thirds of the cohorts. They are scored on the other third, and on holdouts cut
-from the training parts of M3, which none of them trains on.
+The learner trains without the left-out panels and without a third of each undated set, and is
+scored on those. A dated column is the geometric mean over panels. Errors are MASE over Naive2's.
 """
 
-import warnings
 import zlib
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from metalearn.core.arrays import Floats
-from metalearn.core.errors import MetalearnWarning
-from metalearn.features.names import FEATURE_NAMES
-from metalearn.io.builtin import load_builtin
-from metalearn.io.frames import to_panel
-from metalearn.pool.table import POOLS
-from metalearn.systems.fforma.design import PRESETS
-from metalearn.systems.fforma.holdouts import Holdouts, build_holdouts
-from metalearn.systems.fforma.losses import CombinedError, ExpectedError, Loss, capped_importance
-from metalearn.systems.fforma.trees import Problem, added_margins, grown
+from metalearn.systems.fforma.holdouts import Holdouts
+from metalearn.systems.fforma.losses import CombinedError, softmax
+from metalearn.systems.fforma.model import MetaModel
+from metalearn.systems.fforma.tails import SIDES, Tails, sized, tail_radii
+from metalearn.systems.fforma.trees import added_margins
 from training.banks import networks
-from training.commands import Workspace, command, command_parser, evenly_spaced
-from training.corpus import balanced, by_cohort
-from training.models import MOST_ROUNDS, SETTINGS, default_design, judged_holdouts, prior_margins
+from training.calendar.fit import calendar_network
+from training.calendar.tracks import LEFT_OUT
+from training.commands import Workspace, command, command_parser
+from training.corpus import UNDATED
+from training.models import default_design, judged_holdouts, learned
+
+_KINDS = {7: "Daily", 5: "Daily", 52: "Weekly", 12: "Monthly"}
+_MISSED = np.array([0.025, 0.1, 0.1, 0.025])
 
 
-def steps(taught: Holdouts, scored: Holdouts) -> Iterator[tuple[str, Floats]]:
-    """Each step's name and its margins on `scored`."""
-    pool = np.array(PRESETS["default"].pool)
-    importance, equal, prior = capped_importance(taught), np.zeros(pool.size), prior_margins()
+def split(parts: dict[str, Holdouts]) -> tuple[list[Holdouts], dict[str, Holdouts]]:
+    """The holdouts to learn from, and those to score."""
+    taught, scored = [], {}
+    for name, part in parts.items():
+        held = np.full(len(part), name.partition(",")[0] in LEFT_OUT)
+        if name in UNDATED:
+            held = np.array([zlib.crc32(each.encode()) % 3 == 0 for each in part.ids])
+        if held.any():
+            scored[name] = part.take(held)
+        if not held.all():
+            taught.append(part.take(~held))
+    return taught, scored
 
-    def only(names: object) -> Floats:
-        return np.where(np.isin(pool, np.array(names)), 0.0, -50.0)
 
-    def learned(start: Floats, loss: Loss, columns: int | None) -> Floats:
-        problem = Problem(taught.inputs[:, :columns], np.tile(start, (len(taught), 1)), loss)
-        inputs = np.ascontiguousarray(scored.inputs[:, :columns])
-        return start + added_margins((grown(problem, SETTINGS, MOST_ROUNDS),), inputs, pool.size)
+def figures(model: MetaModel, part: Holdouts) -> Iterator[tuple[str, float]]:
+    names, judge = (
+        np.array(model.design.names),
+        CombinedError.of(part, np.ones(len(part)), absolute=True),
+    )
 
-    expected, combined = (kind.of(taught, importance) for kind in (ExpectedError, CombinedError))
-    yield "Mean of the paper's methods but NNETAR", only(POOLS["paper"])
-    yield "Mean of the 14 statistical methods", only(pool[1:])
-    yield "The networks alone", only(["network"])
-    yield "All 15, learned by the paper's loss", learned(equal, expected, len(FEATURE_NAMES))
-    yield "By the loss of the combination", learned(equal, combined, len(FEATURE_NAMES))
-    yield "Seeing the members' forecasts too", learned(equal, combined, None)
-    yield "The prior weights alone", prior
-    yield "Learned from the prior (shipped)", learned(prior, combined, None)
+    def error(margins: np.ndarray) -> float:
+        return float(judge.scores(np.broadcast_to(margins, part.usable.shape)).mean())
+
+    yield "Mean of the statistical methods", error(-50.0 * np.char.endswith(names, "network"))
+    yield "The pooled networks alone", error(50.0 * (names == "network"))
+    alone = 50.0 * (names == "calendar_network") + 25.0 * (names == "network")
+    yield "The calendar network, where it applies", error(alone)
+    yield "The prior weights", error(added_margins(model.boosters[:1], part.inputs, names.size))
+    yield "Learned weights (shipped)", error(margins := model.margins(part.inputs))
+
+    tails, weights = model.intervals, softmax(margins, part.usable)
+    assert isinstance(tails, Tails)
+    by_point = part.misses, part.sd[:, : names.size], part.tail_distances
+    misses, sd, own = (each.astype(np.float64) for each in by_point)
+    radii = tail_radii(weights[part.rows], misses, sd, own, model.design.networks)
+    unsized = tails.unsized(radii, part.season_lengths[part.rows])
+    outcomes = -SIDES * judge.misses(weights)[:, None]
+    for label, distances in (
+        ("the networks' own tails", radii[:, :, 0]),
+        ("weighted radii", unsized),
+        ("sized by trees (shipped)", sized(unsized, tails.margins(part.inputs)[part.rows])),
+    ):
+        score = (distances * _MISSED + np.maximum(outcomes - distances, 0)).sum(axis=1)
+        yield f"Tail loss: {label}", float(score.mean() / part.mase[:, -1].mean())
+
+
+def table(model: MetaModel, scored: dict[str, Holdouts]) -> pd.DataFrame:
+    rows = pd.DataFrame([dict(figures(model, part)) for part in scored.values()])
+    kinds = [
+        name if name in UNDATED else _KINDS.get(int(np.median(part.season_lengths)), "Intraday")
+        for name, part in scored.items()
+    ]
+    return np.exp(np.log(rows).groupby(kinds, sort=False).mean()).T
 
 
 @command
 def main() -> None:
-    options = command_parser(__doc__, *Workspace._fields, "sample").parse_args()
-    warnings.simplefilter("ignore", MetalearnWarning)
-    space = Workspace.of(options)
-    parts = judged_holdouts(space)
-    design = default_design(networks("holdout", space))
-    m3 = load_builtin("m3")
-    panel, _ = to_panel(m3.frame, h=m3.horizon, season_length=m3.season_length)
-    panel = panel.take(np.array(evenly_spaced(range(len(panel)), options.sample)))
-    unseen = build_holdouts(panel, design, space.runner(), least_seasons=0)
-    assert unseen is not None
-    names, whole = [*parts, "m3"], balanced([*parts.values(), unseen])
-    cohorts = by_cohort(whole)
-    held = np.array([zlib.crc32(each.encode()) % 3 == 0 for each in cohorts.ids])
-    held |= whole.strata == len(parts)
-    scored = whole.take(held)
-    judge, rows = CombinedError.of(scored, np.ones(len(scored))), {}
-    for label, margins in steps(cohorts.take(~held), scored):
-        scores = judge.scores(np.broadcast_to(margins, scored.usable.shape))
-        rows[label] = np.bincount(scored.strata, scores) / np.bincount(scored.strata)
-    print(pd.DataFrame(rows, names).T.round(3).to_string())
+    space = Workspace.of(command_parser(__doc__, *Workspace._fields).parse_args())
+    taught, scored = split(judged_holdouts(space))
+    design = default_design(networks("holdout", space), calendar_network("first", space))
+    print(table(learned(design, taught, space.runner().jobs), scored).round(3).to_string())
 
 
 if __name__ == "__main__":

@@ -32,6 +32,7 @@ def _folder(default: Path, purpose: str) -> dict[str, Any]:
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "data": _folder(DATA_FOLDER, "where the public sets are"),
+    "panels": _folder(DATA_FOLDER.parent / "panels", "where the dated panels are"),
     "work": _folder(ROOT / "training" / "work", "where networks and holdouts are kept"),
     "models": _folder(ROOT / "models", "where the finished models are kept"),
     "results": _folder(ROOT / "benchmarks" / "results", "where results are kept"),
@@ -78,6 +79,7 @@ class Workspace(NamedTuple):
     effort: float = 1.0
     seeds: int | None = None
     jobs: int | None = None
+    panels: Path = DATA_FOLDER.parent / "panels"
 
     @classmethod
     def of(cls, options: Namespace) -> Self:

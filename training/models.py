@@ -1,90 +1,132 @@
 """Builds the shipped models from public data. A stopped run resumes.
 
-    python -m training.models --data FOLDER
+    python -m training.models --data FOLDER --panels FOLDER
 
 The learner judges networks that never saw the holdouts. The networks that ship are then put in
 their place: the same recipe, trained on the holdouts too.
 """
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from metalearn.core.archive import read_archive
 from metalearn.estimators.fforma import FFORMA
-from metalearn.pool.methods.network import PooledNetworks
+from metalearn.networks.calendar import CalendarNetwork
+from metalearn.pool.methods.network import (
+    CalendarMember,
+    NetworkMember,
+    network_from,
+)
 from metalearn.systems.fforma.design import PRESETS, Design
 from metalearn.systems.fforma.holdouts import Holdouts
-from metalearn.systems.fforma.losses import CombinedError, capped_importance
 from metalearn.systems.fforma.model import MetaModel
 from metalearn.systems.fforma.tails import Tails
 from metalearn.systems.fforma.training import Effort, train, untrained
-from metalearn.systems.fforma.trees import Booster, Problem, constant_booster, grown
+from metalearn.systems.fforma.trees import Booster
 from training.banks import networks
+from training.calendar.fit import calendar_network
+from training.calendar.tracks import train_panels
 from training.commands import Workspace, command, command_parser
-from training.corpus import EARLIER, balanced, by_cohort, set_holdouts
-from training.data import M4, PANELS
+from training.corpus import (
+    PAPER,
+    UNDATED,
+    balanced,
+    by_cohort,
+    dated_holdouts,
+    set_holdouts,
+    synthetic_holdouts,
+)
+from training.data import M4
 
-# Chosen by training on the earlier holdouts and scoring on the later (`training.forward`): the
-# weights that the trees start from, their rounds, and where trees made the intervals worse.
-MOST_ROUNDS, TREELESS_SEASONS = 30, (1, 52)
-PRIOR = {
-    "network": 1.6,
-    **dict.fromkeys(("arima", "tbats", "ces", "dotm", "sparse_ar", "intermittent"), 0.05),
-    **dict.fromkeys(("ets", "theta", "damped"), 0.04),
-    **{"rw_drift": 0.02, "stlm_ar": 0.01, "snaive": 0.01, "naive": 0.005, "naive2": 0.005},
+# Chosen on holdouts (`training.ablation`). At season 1 trees made the intervals worse.
+MOST_ROUNDS, TREELESS_SEASONS = 50, (1,)
+SETTINGS = {"max_depth": 7, "eta": 0.15, "lambda": 10.0, "subsample": 0.8, "colsample_bytree": 0.4}
+# The dated panels are many and small, and at full weight the trees would learn them by heart.
+DATED_PULL = 0.3
+# The weights that the trees start from. The statistical methods' are relative to each other.
+STATISTICAL = {
+    **dict.fromkeys(("arima", "tbats", "ces", "dotm", "sparse_ar", "intermittent"), 5),
+    **dict.fromkeys(("ets", "theta", "damped", "stlm_ar"), 4),
+    **{"rw_drift": 2, "snaive": 1, "naive": 0.5, "naive2": 0.5},
 }
-SETTINGS = {"max_depth": 5, "eta": 0.5, "lambda": 200.0, "subsample": 0.8, "colsample_bytree": 0.4}
+# By whether a series has dates and a week: the pooled networks, the calendar network, the rest.
+SHARES = {
+    (0, 0): (0.55, 0.25, 0.2),
+    (0, 1): (0.35, 0.53, 0.12),
+    (1, 0): (0.24, 0.58, 0.18),
+    (1, 1): (0.02, 0.96, 0.02),
+}
 
 
-def default_design(bank: PooledNetworks) -> Design:
-    pool = [bank if name == bank.name else name for name in PRESETS["default"].pool]
-    return Design.of("default", pool)
+def default_design(pooled: NetworkMember, calendar: CalendarNetwork) -> Design:
+    given = {member.name: member for member in (pooled, CalendarMember(calendar))}
+    return Design.of("default", [given.get(name, name) for name in PRESETS["default"].pool])
 
 
 def judged_holdouts(space: Workspace) -> dict[str, Holdouts]:
     """Each set's holdouts, forecast by networks that never saw them."""
-    design, runner = default_design(networks("holdout", space)), space.runner()
-    return {name: set_holdouts(name, space.data, design, runner) for name in PANELS}
+    design = default_design(networks("holdout", space), calendar_network("first", space))
+    runner = space.runner()
+    parts = {
+        name: set_holdouts(name, space.data, design, runner, most) for name, most in UNDATED.items()
+    }
+    return parts | dated_holdouts(space, design, runner) | synthetic_holdouts(space, design, runner)
 
 
-def earlier_holdouts(space: Workspace) -> dict[str, Holdouts]:
-    """Holdouts from one horizon further back, forecast by networks that saw nothing after."""
-    design, runner = default_design(networks("earlier", space)), space.runner()
-    return {name: set_holdouts(name, space.data, design, runner, earlier=True) for name in EARLIER}
+def prior_booster(design: Design) -> Booster:
+    """The starting weights as trees, the form that all other margins have."""
+    import xgboost
+
+    inputs, margins = np.zeros((len(SHARES), len(design.input_names))), []
+    columns = [design.input_names.index(name) for name in ("dated", "steps_a_week")]
+    for row, ((dated, weekly), (pooled, calendar, rest)) in enumerate(SHARES.items()):
+        inputs[row, columns] = dated, 1 + weekly
+        weights = {
+            name: rest * each / sum(STATISTICAL.values()) for name, each in STATISTICAL.items()
+        }
+        weights |= {"network": pooled, "calendar_network": calendar}
+        margins.append(np.log([weights[name] for name in design.names]))
+    exact = {"eta": 1.0, "lambda": 0.0, "base_score": 0.0, "min_child_weight": 0.0, "nthread": 1}
+    return xgboost.train(exact, xgboost.DMatrix(inputs, np.array(margins)), num_boost_round=1)
 
 
-def prior_margins() -> np.ndarray:
-    return np.log([PRIOR[name] for name in PRESETS["default"].pool])
-
-
-def learned_from(prior: np.ndarray, holdouts: Holdouts, rounds: int) -> Booster:
-    """Trees as the shipped ones are grown, for trials of other data or settings."""
-    loss = CombinedError.of(holdouts, capped_importance(holdouts))
-    return grown(
-        Problem(holdouts.inputs, np.tile(prior, (len(holdouts), 1)), loss), SETTINGS, rounds
-    )
-
-
-def default_model(parts: list[Holdouts], space: Workspace) -> MetaModel:
-    design, holdouts = default_design(networks("final", space)), by_cohort(balanced(parts))
-    prior = constant_booster(prior_margins(), len(design.input_names))
-    start = MetaModel(design, Tails(treeless=TREELESS_SEASONS), (prior,))
+def learned(design: Design, parts: list[Holdouts], jobs: int) -> MetaModel:
+    """The learner and the intervals, from the prior."""
+    holdouts = by_cohort(balanced(parts))
+    dated = holdouts.inputs[:, design.input_names.index("dated")] > 0
+    holdouts = replace(holdouts, importance=holdouts.importance * np.where(dated, DATED_PULL, 1.0))
+    prior = prior_booster(design)
     effort = Effort(
-        jobs=space.runner().jobs,
+        jobs=jobs,
         checked_series=len(holdouts),
         most_rounds=MOST_ROUNDS,
+        doubt=0.0,
         settings=SETTINGS,
     )
-    model = train(start, holdouts, effort)
-    model.trainings[-1]["data"] = list(PANELS)
+    return train(MetaModel(design, Tails(treeless=TREELESS_SEASONS), (prior,)), holdouts, effort)
+
+
+def default_model(space: Workspace, pooled: Path | None) -> MetaModel:
+    parts = judged_holdouts(space)
+    bank = (
+        network_from(read_archive(pooled).under("network")) if pooled else networks("final", space)
+    )
+    design = default_design(bank, calendar_network("final", space))
+    model = learned(design, list(parts.values()), space.runner().jobs)
+    dated = f"{len(train_panels(space.panels))} dated panels"
+    model.trainings[-1]["data"] = [*UNDATED, dated, "synthetic series"]
     return model
 
 
 def paper_model(space: Workspace) -> MetaModel:
     """As in the paper, all of M4's frequencies are one training set."""
     design, runner = Design.of("paper"), space.runner()
-    holdouts = Holdouts.joined([set_holdouts(name, space.data, design, runner) for name in M4])
+    holdouts = Holdouts.joined(
+        [set_holdouts(name, space.data, design, runner, PAPER.get(name)) for name in M4]
+    )
     model = train(untrained(design), holdouts, Effort(jobs=runner.jobs))
     model.trainings[-1]["data"] = list(M4)
     return model
@@ -101,13 +143,14 @@ def save(model: MetaModel, path: Path) -> None:
 def main() -> None:
     parser = command_parser(__doc__, *Workspace._fields, "models")
     parser.add_argument("--only", choices=PRESETS)
+    parser.add_argument(
+        "--pooled", type=Path, metavar="MODEL", help="ship the pooled networks of this file"
+    )
     options = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     space = Workspace.of(options)
     if options.only != "paper":
-        both = judged_holdouts(space), earlier_holdouts(space)
-        model = default_model([part for each in both for part in each.values()], space)
-        save(model, options.models / "default.model")
+        save(default_model(space, options.pooled), options.models / "default.model")
     if options.only != "default":
         save(paper_model(space), options.models / "paper.model")
 

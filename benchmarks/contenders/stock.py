@@ -15,7 +15,7 @@ from metalearn.features.compute import compute_features
 
 
 def jobs(series: Series) -> dict[str, Callable[[], Any]]:
-    y, m, h, _ = series
+    y, m, h, _ = series[:4]
     with_stl = models.MSTL(m, models.AutoARIMA(d=0, max_q=0, seasonal=False))
     methods: dict[str, Any] = {
         "arima": models.AutoARIMA(season_length=m, stepwise=False, approximation=False),

@@ -114,7 +114,7 @@ class FFORMAForecaster(BaseForecaster):
         known = self._history.loc[: self.cutoff[-1]]
         fforma = copy.copy(self._loaded) if self._loaded else FFORMA.pretrained(self.preset)
         fforma.set_params(season_length=self.sp_, nonnegative=self.nonnegative, n_jobs=1)
-        result = forecast_values(fforma, _regular(known), int(steps.max()), levels)
+        result = forecast_values(fforma, known, int(steps.max()), levels)
         return {key: values[steps - 1] for key, values in result.items()}
 
 
@@ -133,9 +133,3 @@ def _level(coverage: float) -> float:
     """The nearest level that `predict` takes. sktime asks for the median as a coverage of 0."""
     level = float(np.clip(100 * coverage, 1e-9, 100 - 1e-9))
     return 1.0 if 0.5 < level < 1 else level
-
-
-def _regular(history: pd.Series) -> Floats:
-    """The values on their calendar, with NaN for skipped dates and for any missing at the end."""
-    missing = int(history.isna().to_numpy()[::-1].argmin())
-    return np.append(to_panel(history)[0].values, np.full(missing, np.nan))

@@ -4,10 +4,8 @@ from typing import Annotated
 
 import typer
 
-from metalearn.cli.backtest import backtest
-from metalearn.cli.evaluate import evaluate
-from metalearn.cli.explain import explain
-from metalearn.cli.features import features
+from metalearn.cli.backtest import backtest, evaluate
+from metalearn.cli.explain import explain, features
 from metalearn.cli.forecast import forecast
 from metalearn.cli.options import with_reading_options
 from metalearn.cli.train import train

@@ -1,4 +1,4 @@
-"""`metalearn explain`."""
+"""`metalearn explain` and `metalearn features`, which show what a model sees and does."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -46,6 +46,7 @@ def explain(
     season_length: options.SeasonLength = None,
     fill: options.Fill = None,
     allow_negative: options.AllowNegative = False,
+    ceiling: options.Ceiling = None,
     jobs: options.Jobs = None,
     cache: options.Cache = None,
     reading: dict[str, Any],
@@ -68,7 +69,7 @@ def explain(
     _check_outputs(output, report, [data, model])
     fforma = open_model(model) if model else FFORMA.pretrained()
     fforma.set_params(**given(fill=fill, n_jobs=jobs, cache_dir=cache))
-    fforma.set_params(**given(nonnegative=False if allow_negative else None))
+    fforma.set_params(**given(nonnegative=False if allow_negative else None, ceiling=ceiling))
     column = _column(method, fforma.model_.design.names)
     frame = None if data is None else _prepared(fforma, data, reading, horizon, season_length)
     if series is not None:
@@ -148,3 +149,32 @@ def _table(findings: "Findings", column: str) -> "pd.DataFrame":
     table = pd.DataFrame(kinds).assign(meaning=lambda table: table.index.map(meaning))
     ranking = "shap" if "shap" in kinds else "gain"
     return table.sort_values(ranking, ascending=False, kind="stable").round(6).reset_index()
+
+
+def features(
+    data: options.Data,
+    *,
+    output: options.Output = None,
+    engine: options.Engine = "native",
+    season_length: options.SeasonLength = None,
+    fill: options.Fill = None,
+    jobs: options.Jobs = None,
+    cache: options.Cache = None,
+    scheduler: options.Scheduler = None,
+    reading: dict[str, Any],
+) -> None:
+    """Describe every series in DATA by the 42 features.
+
+    Example: metalearn features m3-yearly -o features.csv
+    """
+    from metalearn.api import extract_features
+    from metalearn.cli.inputs import cluster, read
+    from metalearn.io.writing import check_output, write_frame
+
+    check_output(output, [data])
+    dataset = read(data, reading)
+    season = dataset.season_length if season_length is None else season_length
+    settings = given(season_length=season, fill=fill, n_jobs=jobs, cache_dir=cache)
+    with cluster(scheduler) as client:
+        table = extract_features(dataset.frame, engine=engine, client=client, **settings)
+    write_frame(table, output)

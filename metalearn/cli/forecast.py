@@ -18,6 +18,10 @@ Method = Annotated[
         help="fforma (the default), scum, weighted, optimum, experts, or one method such as ets.",
     ),
 ]
+Quantiles = Annotated[
+    list[float] | None,
+    option("--quantile", metavar="P", help="Add a quantile, such as 0.9. May be repeated."),
+]
 Plot = Annotated[
     str | None,
     option("--plot", metavar="FILE", help="Draw the six largest series, as .png, .svg or .pdf."),
@@ -32,11 +36,13 @@ def forecast(
     method: Method = None,
     preset: options.Preset = None,
     level: options.Levels = None,
+    quantile: Quantiles = None,
     output: options.Output = None,
     plot: Plot = None,
     season_length: options.SeasonLength = None,
     fill: options.Fill = None,
     allow_negative: options.AllowNegative = False,
+    ceiling: options.Ceiling = None,
     strict: options.Strict = False,
     seed: options.Seed = None,
     jobs: options.Jobs = None,
@@ -51,28 +57,31 @@ def forecast(
     Example: metalearn forecast sales.xlsx --horizon 12 --level 95 -o forecasts.xlsx
     """
     from metalearn.cli.inputs import cluster, read, task_of
-    from metalearn.estimators.arguments import checked_levels
-    from metalearn.io.writing import check_output, write_frame
+    from metalearn.estimators.arguments import checked_levels, checked_quantiles
+    from metalearn.io.frames import horizons_of
+    from metalearn.io.writing import check_output, check_row_count, write_frame
 
-    levels = checked_levels(level)
+    asked: dict[str, Any] = {
+        "level": checked_levels(level),
+        "quantiles": checked_quantiles(quantile),
+    }
     if plot is not None:
         _check_plot(plot, data, model, output)
-    settings = given(fill=fill, random_state=seed, n_jobs=jobs, cache_dir=cache)
+    settings = given(fill=fill, random_state=seed, n_jobs=jobs, cache_dir=cache, ceiling=ceiling)
     settings |= given(nonnegative=False if allow_negative else None, strict=strict or None)
     forecaster: Any = _forecaster(model, method, preset).set_params(**settings)
     if scheduler and output and Path(data).is_dir() and Path(output).suffix in ("", ".parquet"):
         if plot is not None:
             raise InputError("--plot cannot draw a folder that is forecast on a cluster.")
         forecaster.set_params(**given(h=horizon), season_length=season_length)
-        _forecast_folder(forecaster, data, output, levels, scheduler, reading)
+        _forecast_folder(forecaster, data, output, asked, scheduler, reading)
         return
     check_output(output, [data, model])
     dataset = read(data, reading)
     task = task_of(dataset, horizon, season_length, forecaster if model else None)
+    check_row_count(output, int(horizons_of(task["h"], dataset.frame["unique_id"].unique()).sum()))
     with cluster(scheduler) as client:
-        forecasts = forecaster.set_params(client=client, **task).predict(
-            dataset.frame, level=levels
-        )
+        forecasts = forecaster.set_params(client=client, **task).predict(dataset.frame, **asked)
     write_frame(forecasts, output)
     if plot is not None:
         from metalearn.report.forecast_plot import write_picture
@@ -106,7 +115,7 @@ def _forecast_folder(
     forecaster: "Forecaster",
     source: str,
     target: str,
-    levels: list[float],
+    asked: dict[str, Any],
     scheduler: str,
     reading: dict[str, Any],
 ) -> None:
@@ -120,4 +129,4 @@ def _forecast_folder(
             )
         forecaster.set_params(**{name: value if name == "aggregate" else value[0]})
     with cluster(scheduler) as client:
-        forecast_partitions(source, target, model=forecaster, client=client, level=levels)
+        forecast_partitions(source, target, model=forecaster, client=client, **asked)

@@ -50,6 +50,10 @@ Strict = Annotated[bool, option("--strict", help="Stop if a method fails, and do
 AllowNegative = Annotated[
     bool, option("--allow-negative", help="Let series that were never negative go below zero.")
 ]
+Ceiling = Annotated[
+    float | None,
+    option("--ceiling", metavar="VALUE", help="Keep forecasts at or under this value."),
+]
 Cache = Annotated[
     str | None,
     option("--cache", metavar="FOLDER", help="Keep per-series work here, to resume or reuse."),

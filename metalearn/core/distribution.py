@@ -15,10 +15,15 @@ TAIL_GRID = np.array([-1.959964, -1.281552, 1.281552, 1.959964])
 _LEAST_WIDENING = 1.1
 
 
-def interval_grid(levels: Sequence[float]) -> Floats:
-    """The grid that holds both bounds of a central interval at each of some rising levels."""
-    lower = np.array([NormalDist().inv_cdf((100 - level) / 200) for level in levels])
-    return np.concatenate((lower[::-1], -lower))
+def interval_grid(levels: Sequence[float], quantiles: Sequence[float] = ()) -> Floats:
+    """The grid that holds both bounds of a central interval at each level, and some quantiles."""
+    lower = _lower_scores(levels)
+    scores = [*lower, *-lower, *map(NormalDist().inv_cdf, quantiles)]
+    return np.unique(scores) if quantiles else np.sort(scores)
+
+
+def _lower_scores(levels: Sequence[float]) -> Floats:
+    return np.array([NormalDist().inv_cdf((100 - level) / 200) for level in levels])
 
 
 @dataclass
@@ -45,7 +50,7 @@ class Distribution:
 
     @property
     def lower(self) -> Floats:
-        """On an `interval_grid`, the lower bound at each level."""
+        """On an `interval_grid` of levels alone, the lower bound at each level."""
         return self.quantiles[: self.grid.size // 2][::-1]
 
     @property
@@ -76,8 +81,8 @@ class Distribution:
         steps = part.median.shape[-1]
         self.median[rows, :steps], self.quantiles[:, rows, :steps] = part.median, part.quantiles
 
-    def finish(self, floored: Bools) -> Self:
-        """Put the quantiles in order, and stop the `floored` series at zero, in place."""
+    def finish(self, floored: Bools, ceilings: Floats | None = None) -> Self:
+        """Put the quantiles in order, and keep them within each series' bounds, in place."""
         below = int(np.searchsorted(self.grid, 0))
         sides = (self.quantiles[:below][::-1], np.minimum), (self.quantiles[below:], np.maximum)
         for side, outward in sides:
@@ -85,11 +90,19 @@ class Distribution:
             outward.accumulate(side, axis=0, out=side)
         for values in (self.median, self.quantiles):
             np.maximum(values, 0.0, out=values, where=floored[:, None])
+            if ceilings is not None:
+                np.minimum(values, ceilings[:, None], out=values)
         return self
 
-    def columns(self, name: str, levels: Sequence[float]) -> dict[str, Floats]:
-        """On the `interval_grid` of `levels`: named and ordered as statsforecast does."""
-        labels = [f"{level:.12g}" for level in levels]
-        lower = {f"{name}-lo-{label}": self.lower[i] for i, label in enumerate(labels)}
-        upper = {f"{name}-hi-{label}": self.upper[i] for i, label in enumerate(labels)}
-        return {name: self.median, **dict(reversed(lower.items())), **upper}
+    def columns(
+        self, name: str, levels: Sequence[float], quantiles: Sequence[float] = ()
+    ) -> dict[str, Floats]:
+        """On the `interval_grid` of these: named and ordered as statsforecast does."""
+        lower = list(zip(levels, _lower_scores(levels), strict=True))
+        scores = {f"lo-{level:.12g}": z for level, z in reversed(lower)}
+        scores |= {f"hi-{level:.12g}": -z for level, z in lower}
+        scores |= {f"q-{100 * each:.12g}": NormalDist().inv_cdf(each) for each in quantiles}
+        found = {
+            f"{name}-{k}": self.quantiles[self.grid.searchsorted(z)] for k, z in scores.items()
+        }
+        return {name: self.median, **found}

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 from typing import Any, Literal, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -27,6 +28,9 @@ class Series(NamedTuple):
     season_length: int
     horizon: int
     fill: Fill = "seasonal"
+    calendar: Calendar | None = None
+    start: int = 0
+    zone: tzinfo | None = None
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,8 @@ class Panel:
     calendars: Objects
     starts: Ints
     fill: Fill = "seasonal"
+    zone: tzinfo | None = None
+    ceilings: Floats | None = None  # What each series cannot pass, or inf.
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -68,7 +74,8 @@ class Panel:
 
     def series(self, i: int) -> Series:
         values = self.values[self.offsets[i] : self.offsets[i + 1]]
-        return Series(values, int(self.season_lengths[i]), int(self.horizons[i]), self.fill)
+        asked = int(self.season_lengths[i]), int(self.horizons[i]), self.fill
+        return Series(values, *asked, self.calendars[i], int(self.starts[i]), self.zone)
 
     def take(self, rows: NDArray[Any] | slice) -> Self:
         """The series at some positions, or under a mask."""
@@ -107,6 +114,7 @@ class Panel:
             horizons=self.horizons[rows],
             calendars=self.calendars[rows],
             starts=self.starts[rows],
+            ceilings=None if self.ceilings is None else self.ceilings[rows],
         )
 
 
@@ -118,7 +126,7 @@ def joined(panels: Sequence[Panel]) -> Panel:
     }
     lengths = np.concatenate([[0], *(panel.lengths for panel in panels)])
     ids = np.concatenate([panel.ids.astype(str).astype(object) for panel in panels])
-    return replace(panels[0], ids=ids, offsets=np.cumsum(lengths), **arrays)
+    return replace(panels[0], ids=ids, offsets=np.cumsum(lengths), ceilings=None, **arrays)
 
 
 def value_times(panel: Panel) -> Ints | None:

@@ -13,13 +13,13 @@ _LOG_EVERY_SECONDS = 10.0
 
 
 @contextmanager
-def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
+def progress(label: str, total: int) -> Iterator[Callable[[float], None]]:
     """Yield a function to call with each amount done. Short work shows nothing."""
     terminal = bool(getattr(sys.stderr, "isatty", bool)())
     due = time.monotonic() + (_BAR_AFTER_SECONDS if terminal else _LOG_EVERY_SECONDS)
-    done, bar = 0, None
+    done, bar = 0.0, None
 
-    def advance(amount: int) -> None:
+    def advance(amount: float) -> None:
         nonlocal done, due, bar
         done += amount
         if time.monotonic() < due:
@@ -28,7 +28,7 @@ def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
             bar = bar or stack.enter_context(_bar(label, total))
             bar.update(bar.task_ids[0], completed=done)
         else:
-            logger.info("%s: %s of %s", label, f"{done:,}", f"{total:,}")
+            logger.info("%s: %s of %s", label, f"{done:,.0f}", f"{total:,}")
         due = time.monotonic() + (0.1 if terminal else _LOG_EVERY_SECONDS)
 
     with ExitStack() as stack:

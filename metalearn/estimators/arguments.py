@@ -29,9 +29,14 @@ _SHARED_TEXT = {
     "    a mapping from id to number. By default it is inferred from the dates, and\n"
     "    undated series have no season.",
     "level": "level: The coverage of a prediction interval in percent, such as 95, or a list.",
+    "quantiles": "quantiles: A probability such as 0.9, or a list. Each adds a column, such as\n"
+    "    `FFORMA-q-90`, that the actual value should stay at or under so often.",
     "n_jobs": "n_jobs: How many processes to use. By default all cores; -2 is all but one.",
     "random_state": "random_state: The seed of whatever involves chance. None is the same as 0.",
     "nonnegative": "nonnegative: Stop forecasts and bounds at zero, for series never negative.",
+    "ceiling": "ceiling: A value that forecasts and bounds cannot pass, such as a capacity: one\n"
+    "    number, or a mapping from id to number. By default 100% for series that\n"
+    "    `read_series` found to be percentages, and otherwise none.",
     "strict": "strict: Raise `MethodError` when a method fails. Otherwise seasonal naive stands\n"
     "    in for it, with a warning.",
     "fill": 'fill: Fill gaps from the level and the season ("seasonal"), or with zeros ("zero").',
@@ -47,7 +52,8 @@ _SHARED_TEXT = {
     "ax": "ax: The matplotlib axes to draw on. By default a new figure is made.",
     "workers": "{n_jobs}\n{cache_dir}\n{client}",
     "reading": "{fill}\n{aggregate}\n{column names}",
-    "shared": "{season_length}\n{random_state}\n{nonnegative}\n{strict}\n{workers}\n{reading}",
+    "shared": "{season_length}\n{random_state}\n{nonnegative}\n{ceiling}\n{strict}\n{workers}\n"
+    "{reading}",
     "**core": "**core: Any of the arguments below, which all systems share.\n{shared}",
     "**reading": "**reading: Any of the arguments below, on how `df` is read.\n{reading}",
     "**columns": "**columns: `id_col`, `time_col` or `target_col`, for this call alone.",
@@ -82,11 +88,7 @@ def _spliced(text: str) -> str:
 
 def checked_levels(level: Level) -> list[float]:
     """The distinct levels, in rising order."""
-    if level is None:
-        return []
-    levels: list[Any] = (
-        list(level) if isinstance(level, Iterable) and not isinstance(level, str) else [level]
-    )
+    levels = _listed(level)
     for each in levels:
         if isinstance(each, bool) or not isinstance(each, Real) or not 0 < float(each) < 100:
             raise InputError(
@@ -95,6 +97,22 @@ def checked_levels(level: Level) -> list[float]:
         if 0.5 < float(each) < 1:
             raise InputError(f"A level is a percentage: write {100 * float(each):g}, not {each}.")
     return sorted({float(each) for each in levels})
+
+
+def checked_quantiles(quantiles: Level) -> list[float]:
+    """The distinct probabilities, in rising order."""
+    for each in (given := _listed(quantiles)):
+        if isinstance(each, bool) or not isinstance(each, Real) or not 0 < float(each) < 1:
+            raise InputError(
+                f"A quantile is a probability between 0 and 1, such as 0.9, not {each!r}."
+            )
+    return sorted({float(each) for each in given})
+
+
+def _listed(given: Level) -> list[Any]:
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def required_horizon(h: PerSeries | None) -> PerSeries:

@@ -18,12 +18,21 @@ from metalearn.estimators.arguments import (
     Folder,
     Level,
     checked_levels,
+    checked_quantiles,
     checked_seed,
     documented,
     make_runner,
     required_horizon,
 )
-from metalearn.io.frames import Layout, PerSeries, horizons_of, season_lengths_of, to_panel
+from metalearn.io.frames import (
+    Ceiling,
+    Layout,
+    PerSeries,
+    horizons_of,
+    season_lengths_of,
+    to_panel,
+    with_ceilings,
+)
 from metalearn.runner.result import inapplicable
 from metalearn.runner.runner import Runner
 from metalearn.runner.work import Work
@@ -108,6 +117,7 @@ class Forecaster(HasParameters):
     """
 
     trains = False  # Whether `fit` learns anything across series.
+    ceiling: Ceiling = None  # Earlier pickles lack it.
 
     def __init__(
         self,
@@ -117,6 +127,7 @@ class Forecaster(HasParameters):
         n_jobs: int | None = None,
         random_state: int | None = 0,
         nonnegative: bool = True,
+        ceiling: Ceiling = None,
         strict: bool = False,
         fill: Fill = "seasonal",
         aggregate: str | None = None,
@@ -131,6 +142,7 @@ class Forecaster(HasParameters):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.nonnegative = nonnegative
+        self.ceiling = ceiling
         self.strict = strict
         self.fill = fill
         self.aggregate = aggregate
@@ -180,6 +192,7 @@ class Forecaster(HasParameters):
         df: Any = None,
         *,
         level: Level = None,
+        quantiles: Level = None,
         h: PerSeries | None = None,
         season_length: PerSeries | None = None,
         **columns: str,
@@ -189,21 +202,22 @@ class Forecaster(HasParameters):
         Args:
             {df or fitted}
             {level}
+            {quantiles}
             {overrides}
 
         Returns:
             A frame of the kind given, with a row for each series and step: the id, the time, the
-            forecast, and a lower and an upper bound for each level.
+            forecast, a lower and an upper bound for each level, and each quantile.
 
         Example:
             {sample}
             >>> list(ml.FFORMA.pretrained(h=2).predict(df, level=95).columns)
             ['unique_id', 'ds', 'FFORMA', 'FFORMA-lo-95', 'FFORMA-hi-95']
         """
-        levels = checked_levels(level)
+        levels, wanted = checked_levels(level), checked_quantiles(quantiles)
         panel, layout = self._panel(df, h, season_length, **columns)
-        distribution = self.forecast_panel(panel, self.runner(), levels)
-        return layout.step_frame(panel, distribution.columns(self.name, levels))
+        distribution = self.forecast_panel(panel, self.runner(), levels, wanted)
+        return layout.step_frame(panel, distribution.columns(self.name, levels, wanted))
 
     def runner(self) -> Runner:
         """Make what does the work on each series, for `fit_panel` and `forecast_panel`.
@@ -232,17 +246,20 @@ class Forecaster(HasParameters):
         """
         self._system()  # There is nothing to learn, but a bad setting should show at once.
 
-    def forecast_panel(self, panel: Panel, runner: Runner, levels: Sequence[float]) -> Distribution:
+    def forecast_panel(
+        self, panel: Panel, runner: Runner, levels: Sequence[float], quantiles: Sequence[float] = ()
+    ) -> Distribution:
         """Forecast series that are already laid out as arrays. Most callers want `predict`.
 
         Args:
             panel: The series and their horizons, from `metalearn.io.frames.to_panel`.
             runner: What does the work on each series, from `runner()`.
             levels: The coverage of each interval in percent, in rising order.
+            quantiles: The probabilities of any further quantiles.
 
         Returns:
-            A distribution: its `median` is series by step, and its `lower` and `upper` are level
-            by series by step.
+            A distribution. Its `median` is series by step. With no `quantiles`, its `lower` and
+            `upper` are level by series by step.
 
         Example:
             {panel}
@@ -251,7 +268,8 @@ class Forecaster(HasParameters):
             (1, 3, 2)
         """
         floored = (panel.minima >= 0) & bool(self.nonnegative)
-        return self._system().forecast(panel, runner, interval_grid(levels)).finish(floored)
+        grid = interval_grid(levels, quantiles)
+        return self._system().forecast(panel, runner, grid).finish(floored, panel.ceilings)
 
     def _system(self) -> Any:
         """What does the arithmetic: an object with `forecast(panel, runner, grid)`."""
@@ -283,6 +301,7 @@ class Forecaster(HasParameters):
             season_length=self.season_length if season_length is None else season_length,
             fill=self.fill,
             aggregate=self.aggregate,
+            ceiling=self.ceiling,
             **(names | columns),
         )
 
@@ -296,7 +315,7 @@ class Forecaster(HasParameters):
             panel = replace(panel, horizons=horizons_of(h, panel.ids))
         if season_length is not None:
             panel = replace(panel, season_lengths=season_lengths_of(season_length, panel.ids))
-        return panel, layout
+        return with_ceilings(panel, self.ceiling), layout
 
 
 def not_fitted(message: str) -> Exception:

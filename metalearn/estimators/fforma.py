@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 # The settings that a model file keeps. Those that belong to one machine are left out.
 _STORED = (
     *("h", "season_length", "n_trials", "time_budget", "random_state", "nonnegative", "strict"),
-    *("fill", "aggregate", "id_col", "time_col", "target_col", "alias"),
+    *("fill", "aggregate", "id_col", "time_col", "target_col", "alias", "ceiling"),
 )
 
 

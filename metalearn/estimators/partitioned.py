@@ -15,12 +15,12 @@ from metalearn.core.atomic import atomic_path, draft_beside
 from metalearn.core.errors import InputError, MetalearnWarning, note
 from metalearn.core.isolation import caller_state_kept
 from metalearn.core.progress import progress
-from metalearn.estimators.arguments import Level, checked_levels, documented
+from metalearn.estimators.arguments import Level, checked_levels, checked_quantiles, documented
 from metalearn.estimators.base import Forecaster
 from metalearn.io.frames import Layout
 from metalearn.io.partitions import (
     Partition,
-    Survey,
+    PartitionSurvey,
     Timeline,
     distinct_times,
     lazy_frame,
@@ -44,6 +44,7 @@ def forecast_partitions(
     model: Forecaster,
     client: Any,
     level: Level = None,
+    quantiles: Level = None,
 ) -> None:
     """Forecast a folder of Parquet files into another, on a Dask cluster.
 
@@ -56,6 +57,7 @@ def forecast_partitions(
         model: Any of the five systems, ready to `predict`.
         {client}
         {level}
+        {quantiles}
 
     Example:
         {sample}
@@ -72,7 +74,8 @@ def forecast_partitions(
     """
     from distributed import as_completed
 
-    levels, final = checked_levels(level), _checked_target(Path(target), Path(source))
+    asked = {"level": checked_levels(level), "quantiles": checked_quantiles(quantiles)}
+    final = _checked_target(Path(target), Path(source))
     frame = lazy_frame(Path(source), Layout(model.id_col, model.time_col, model.target_col))
     if getattr(model, "look_alike", False):
         note("The search for look-alike series sees only those in the same partition.")
@@ -82,7 +85,7 @@ def forecast_partitions(
         draft.mkdir()
         with cluster_job(client) as futures:
             least = 4 * sum(client.nthreads().values())
-            futures += client.compute(_tasks(model, frame, least, draft, levels))
+            futures += client.compute(_tasks(model, frame, least, draft, asked))
             with progress("Forecasting partitions", len(futures)) as advance:
                 for future in as_completed(futures, loop=client.loop):
                     notes.update(future.result())
@@ -112,7 +115,7 @@ def _checked_target(target: Path, source: Path) -> Path:
 
 
 def _tasks(
-    model: Forecaster, frame: Any, least: int, folder: Path, levels: list[float]
+    model: Forecaster, frame: Any, least: int, folder: Path, asked: dict[str, Any]
 ) -> list[Any]:
     """Tasks that each give their notes. All but the first write a partition's forecasts."""
     from dask import delayed
@@ -131,7 +134,7 @@ def _tasks(
     tasks = [timeline[1]]
     for i, part in enumerate(partitions):
         path = folder / _PATTERN.replace("*", f"{i:05}")
-        written = delayed(_noted)(_write_forecasts, shared, part[0], placements[i], path, levels)
+        written = delayed(_noted)(_write_forecasts, shared, part[0], placements[i], path, asked)
         tasks.append(part[1] + written[1])
     return tasks
 
@@ -153,7 +156,7 @@ def _read_partition(
     return None
 
 
-def _survey(partition: Partition | None) -> Survey | None:
+def _survey(partition: Partition | None) -> PartitionSurvey | None:
     return None if partition is None else partition.survey
 
 
@@ -162,10 +165,10 @@ def _write_forecasts(
     partition: Partition | None,
     placement: Placement | None,
     path: Path,
-    levels: list[float],
+    asked: dict[str, Any],
 ) -> None:
     if partition is not None:
-        parts = [model.predict(frame, level=levels) for frame in partition.frames(placement)]
+        parts = [model.predict(frame, **asked) for frame in partition.frames(placement)]
         with atomic_path(path) as draft:
             pd.concat(parts).to_parquet(draft, index=False)
 

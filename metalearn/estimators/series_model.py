@@ -62,15 +62,16 @@ def _season_length(fforma: Any, model: MetaModel) -> int:
 
 
 def forecast_values(
-    estimator: Any, values: Floats, h: int, levels: Sequence[float]
+    estimator: Any, values: Any, h: int, levels: Sequence[float]
 ) -> dict[str, Floats]:
     """`h` steps under the keys "mean", "lo-95", "hi-95" and so on.
 
-    The array's end is the origin, even if its last values are missing.
+    `values` is an array or a pandas Series. Its end is the origin, even if that is missing.
     """
-    missing = int(np.isnan(values[::-1]).argmin())
+    missing = int(np.asarray(pd.isna(values))[::-1].argmin())
+    missing *= estimator.fill != "zero"  # Those are then zeros, and part of the history.
     frame = estimator.predict(values, h=h + missing, level=levels)
-    frame = frame[frame[estimator.time_col] > len(values)].iloc[:h, 2:]
+    frame = frame.iloc[missing:, 2:]
     return {
         column.removeprefix(estimator.name)[1:] or "mean": frame[column].to_numpy()
         for column in frame.columns

@@ -28,7 +28,14 @@ from metalearn.estimators.base import Forecaster
 from metalearn.estimators.systems import SYSTEMS, make_forecaster
 from metalearn.evaluation.leaderboard import Leaderboard
 from metalearn.evaluation.scores import Errors, Scorer, compare_with_members
-from metalearn.io.frames import Layout, PerSeries, season_lengths_of, to_panel
+from metalearn.io.frames import (
+    Ceiling,
+    Layout,
+    PerSeries,
+    season_lengths_of,
+    to_panel,
+    with_ceilings,
+)
 from metalearn.runner.cache import Cache, FolderCache
 from metalearn.runner.runner import Runner, TalliedRunner, tallied
 
@@ -86,6 +93,7 @@ def backtest(
     n_jobs: int | None = None,
     random_state: int | None = 0,
     nonnegative: bool = True,
+    ceiling: Ceiling = None,
     strict: bool = False,
     fill: Fill = "seasonal",
     aggregate: str | None = None,
@@ -131,7 +139,13 @@ def backtest(
     )
     columns: dict[str, Any] = {"id_col": id_col, "time_col": time_col, "target_col": target_col}
     panel, layout = to_panel(
-        df, h=h, season_length=season_length, fill=fill, aggregate=aggregate, **columns
+        df,
+        h=h,
+        season_length=season_length,
+        fill=fill,
+        aggregate=aggregate,
+        ceiling=ceiling,
+        **columns,
     )
     cuts = window_cuts(panel, count, step)
     comparison = _Comparison(forecasters, layout, levels)
@@ -234,6 +248,7 @@ class _Comparison:
 def _forecast(
     forecaster: Forecaster, history: Panel, runner: Runner, levels: Sequence[float]
 ) -> Distribution:
+    history = with_ceilings(history, forecaster.ceiling)
     if forecaster.season_length is not None:
         seasons = season_lengths_of(forecaster.season_length, history.ids)
         history = replace(history, season_lengths=seasons)

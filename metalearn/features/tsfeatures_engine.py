@@ -3,12 +3,12 @@
 import sys
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 
 import numpy as np
 
 from metalearn.core.arrays import Floats
+from metalearn.core.errors import MACHINE_FAULTS
 from metalearn.core.isolation import caller_state_kept
 
 _FUNCTIONS = (
@@ -38,9 +38,12 @@ def tsfeatures_features(x: Floats, period: int) -> dict[str, float]:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         for function in functions:
-            # On short or degenerate series its dependencies raise errors of many kinds.
-            with suppress(Exception):
+            try:
                 found |= function(x.copy(), period)
+            except MACHINE_FAULTS:
+                raise
+            except Exception:  # On short or degenerate series it raises errors of many kinds.
+                continue
     return found
 
 

@@ -1,5 +1,6 @@
 """From the caller's frame, Series or array to a checked `Panel`, and results back into frames."""
 
+import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -25,6 +26,7 @@ from metalearn.io.parsing.wording import Where, in_series, quoted
 
 Columns = Mapping[str, NDArray[Any]]
 PerSeries: TypeAlias = int | Mapping[Any, int] | pd.Series
+Ceiling = float | Mapping[Any, float] | None
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,7 @@ def to_panel(
     target_col: str = "y",
     fill: Fill = "seasonal",
     aggregate: str | None = None,
+    ceiling: Ceiling = None,
 ) -> tuple[Panel, Layout]:
     """Check a long frame, a Series or a 1-D array, and lay its series on their calendars.
 
@@ -140,8 +143,32 @@ def to_panel(
     calendars = np.array(grids, dtype=object)[codes]
     if layout.polars_types is None:
         layout = replace(layout, id_dtype=frame[id_col].dtype, time_dtype=frame[time_col].dtype)
-    panel = Panel(values, offsets, rows.ids, seasons, horizons, calendars, starts, fill)
-    return panel, replace(layout, axis=rows.axis)
+    panel = Panel(
+        values, offsets, rows.ids, seasons, horizons, calendars, starts, fill, rows.axis.zone
+    )
+    found = data.attrs.get("ceiling") if isinstance(data, pd.DataFrame) else None
+    return with_ceilings(panel, ceiling, found), replace(layout, axis=rows.axis)
+
+
+def with_ceilings(panel: Panel, given: Ceiling, found: Any = None) -> Panel:
+    """`found` are the reader's. Each lapses if its series was since changed, and passes it."""
+    chosen = found if given is None and isinstance(found, Mapping) else given
+    if chosen is None:
+        return panel
+    by_id: Any = chosen if isinstance(chosen, Mapping | pd.Series) else None
+    ceilings = [chosen if by_id is None else by_id.get(key, np.inf) for key in panel.ids]
+    for each in ceilings:
+        if isinstance(each, bool) or not isinstance(each, Real) or math.isnan(each):
+            raise InputError(f"A ceiling is a number, such as 100, not {each!r}.")
+    highest = np.fmax.reduceat(panel.values, panel.offsets[:-1])
+    passed = highest > np.array(ceilings, dtype=np.float64)
+    if given is not None and passed.any():
+        row = int(passed.argmax())
+        raise InputError(
+            f"Series {quoted(panel.ids[row])} reaches {highest[row]:g}, above its ceiling of "
+            f"{ceilings[row]:g}. Raise the ceiling, or give one for each series."
+        )
+    return replace(panel, ceilings=np.where(passed, np.inf, np.array(ceilings, dtype=np.float64)))
 
 
 def _long_frame(data: Any, layout: Layout) -> tuple[pd.DataFrame, Layout]:

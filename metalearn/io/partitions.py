@@ -106,7 +106,7 @@ class Lender(NamedTuple):
     series: int
 
 
-class Survey(NamedTuple):
+class PartitionSurvey(NamedTuple):
     """What inference needs of a partition: the times of its doubtful series, and its lenders."""
 
     ids: NDArray[Any]
@@ -122,7 +122,7 @@ class Partition:
     sample: pd.DataFrame  # A row, for the columns' names and types.
     rows: Observations
     sure: Bools
-    survey: Survey
+    survey: PartitionSurvey
 
     def frames(self, placement: Placement | None) -> Iterator[ArrangedFrame]:
         """The sure series, then the doubtful ones under their `placement`, to be forecast."""
@@ -151,7 +151,7 @@ def partition_of(
         first = sure[members[0]]
         times = _telling_times(runs.times[runs.span(first)], guesses.grids[code], rows.axis)
         lenders.append(Lender(rows.ids[first], times, len(members)))
-    survey = Survey(rows.ids[doubtful], runs.take(doubtful), lenders, rows.axis)
+    survey = PartitionSurvey(rows.ids[doubtful], runs.take(doubtful), lenders, rows.axis)
     return Partition(frame.iloc[:1].copy(), rows, guesses.sure, survey)
 
 
@@ -166,7 +166,7 @@ def _telling_times(times: Ints, grid: Grid, axis: Axis) -> Ints:
     return times[:count].copy()
 
 
-def placements_of(surveys: Sequence[Survey | None]) -> list[Placement | None]:
+def placements_of(surveys: Sequence[PartitionSurvey | None]) -> list[Placement | None]:
     """For each partition, the calendars that its doubtful series have in the whole input."""
     known = [survey for survey in surveys if survey is not None]
     if not any(len(survey.ids) for survey in known):

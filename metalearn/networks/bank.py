@@ -61,7 +61,8 @@ class Network:
         depth, layout = _read_layout(arrays, f"{prefix}layout")
         layers = tuple(
             Layer(
-                _halves(arrays, f"{prefix}weights{i}", 3), _halves(arrays, f"{prefix}biases{i}", 2)
+                read_halves(arrays, f"{prefix}weights{i}", 3),
+                read_halves(arrays, f"{prefix}biases{i}", 2),
             )
             for i in range(depth)
         )
@@ -150,7 +151,7 @@ def _read(arrays: NamedArrays, name: str) -> NDArray[Any]:
     return np.asarray(arrays[name])
 
 
-def _halves(arrays: NamedArrays, name: str, ndim: int) -> NDArray[np.float16]:
+def read_halves(arrays: NamedArrays, name: str, ndim: int) -> NDArray[np.float16]:
     array = _read(arrays, name)
     if array.dtype.str[1:] != "f2" or array.ndim != ndim or array.size == 0:
         raise damaged(f"{name!r} is not a float16 array of {ndim} dimensions")

@@ -15,9 +15,10 @@ from metalearn.pool.foreign import Foreign
 from metalearn.pool.table import FAMILIES, METHODS, POOLS, SCALED
 from metalearn.pool.task import Forecast, Task
 
-# The one name that is not in the table, as it stands for weights and not for code alone.
+# These are not in the table, as they stand for weights and not for code alone.
 NETWORK = "network"
-METHOD_NAMES = (*METHODS, NETWORK)
+NETWORKS = (NETWORK, "calendar_network")
+METHOD_NAMES = (*METHODS, *NETWORKS)
 
 
 @runtime_checkable
@@ -170,9 +171,9 @@ def resolve_pool(pool: Any) -> tuple[Member, ...]:
 
 def _member(item: Any) -> Member:
     if isinstance(item, str):
-        if item == NETWORK:
+        if item in NETWORKS:
             from metalearn.pool.methods.network import shipped_network
 
-            return shipped_network()
+            return shipped_network(item)
         return Method(item)
     return item if isinstance(item, Member) and not isinstance(item, type) else Foreign(item)

@@ -129,9 +129,11 @@ class Deseasonalised(Modifier):
     def forecast(self, task: Task) -> Forecast:
         y, m, n = task.y, task.season_length, task.y.size
         if m == 1 or n < 2 * m:
-            return self.member.forecast(replace(task, season_length=1))
+            return self.member.forecast(replace(task, season_length=1, series=None))
         seasons = classical_seasons(y, m)
-        plain = self.member.forecast(replace(task, y=seasons.remove(y), season_length=1))
+        plain = self.member.forecast(
+            replace(task, y=seasons.remove(y), season_length=1, series=None)
+        )
         sd, fitted = plain.sd, plain.fitted
         if sd is not None and seasons.multiplicative:
             sd = seasons.restore(sd, n)
@@ -163,7 +165,7 @@ class WithSeason(Modifier):
         (m,) = self.settings
         if m > 1 and task.y.size <= 2 * m:
             raise NotApplicable
-        return self.member.forecast(replace(task, season_length=m))
+        return self.member.forecast(replace(task, season_length=m, series=None))
 
 
 class Trimmed(Modifier):
@@ -186,7 +188,7 @@ class Trimmed(Modifier):
         super().__init__(member, checked_count(points, "points", 1))
 
     def forecast(self, task: Task) -> Forecast:
-        return self.member.forecast(replace(task, y=task.y[-self.settings[0] :]))
+        return self.member.forecast(replace(task, y=task.y[-self.settings[0] :], series=None))
 
 
 class Refitted(Modifier):
@@ -226,7 +228,9 @@ class Refitted(Modifier):
 
     def _next(self, task: Task, prefix: Floats) -> float:
         try:
-            return float(self.member.forecast(replace(task, y=prefix, horizon=1)).mean[0])
+            return float(
+                self.member.forecast(replace(task, y=prefix, horizon=1, series=None)).mean[0]
+            )
         except MACHINE_FAULTS:
             raise
         except Exception:  # A short prefix must not cost the member its forecast of the whole.

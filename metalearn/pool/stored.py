@@ -4,12 +4,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from metalearn.core.archive import Archive, require
+from metalearn.core.errors import InputError
 from metalearn.pool.foreign import Foreign
 from metalearn.pool.members import Member, Method, resolve_pool
-from metalearn.pool.methods.network import PooledNetworks, network_from
-from metalearn.pool.modifiers import Deseasonalised, Modifier, Trimmed, WithSeason
+from metalearn.pool.methods.network import NetworkMember, network_from
+from metalearn.pool.modifiers import Deseasonalised, Modifier, Refitted, Trimmed, WithSeason
 
-_MODIFIERS: dict[str, Any] = {kind.__name__: kind for kind in (Deseasonalised, Trimmed, WithSeason)}
+_MODIFIERS: dict[str, Any] = {
+    kind.__name__: kind for kind in (Deseasonalised, Refitted, Trimmed, WithSeason)
+}
 
 
 def store_pool(members: Sequence[Member], archive: Archive) -> None:
@@ -17,8 +20,8 @@ def store_pool(members: Sequence[Member], archive: Archive) -> None:
 
 
 def _store(member: Member, archive: Archive) -> dict[str, Any]:
-    if isinstance(member, PooledNetworks):
-        archive.put("network", member.bank.to_arrays())
+    if isinstance(member, NetworkMember):
+        archive.put(member.name, member.bank.to_arrays())
     if isinstance(member, Modifier):
         inner, kind = _store(member.member, archive), type(member).__name__
         return {"name": member.name, "modifier": kind, "of": inner, "by": list(member.settings)}
@@ -38,8 +41,13 @@ def _restore(record: Mapping[str, Any], archive: Archive, supplied: Mapping[str,
     if "method" in record:
         return Method(record["method"], dict(record["settings"]), record["name"])
     if "network" in record:
-        return network_from(archive.under("network"))
+        return network_from(archive.under(record["name"]), record["name"])
     if "modifier" in record:
+        if record["modifier"] not in _MODIFIERS:
+            raise InputError(
+                f"The pool has a member {record['name']!r} that a file cannot rebuild. Make one, "
+                "and pass it as load(path, members=[...])."
+            )
         inner = _restore(record["of"], archive, supplied)
         return _MODIFIERS[record["modifier"]](inner, *record["by"])
     return Foreign.restore(record)

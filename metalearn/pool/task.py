@@ -6,10 +6,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from metalearn.calendars.cycles import week_length
-from metalearn.core.arrays import Floats
+from metalearn.calendars.cycles import Cycles, cycles_of, step_dates, week_length
+from metalearn.core.arrays import Floats, Ints
 from metalearn.core.distribution import TAIL_GRID, Distribution
 from metalearn.core.limits import recent_points
+from metalearn.core.panel import Series
 
 
 class _ForecastFields(NamedTuple):
@@ -91,6 +92,8 @@ class Task:
         season_length: The steps in a season, or 1 if there is none.
         horizon: How many steps to forecast.
         seed: The seed of whatever involves chance.
+        series: The history as it was observed, in the units of `y` but with NaN in its gaps, and
+            its calendar. It may reach further back than `y`. It is None where `y` was transformed.
 
     Example:
         >>> import numpy as np
@@ -103,6 +106,31 @@ class Task:
     season_length: int
     horizon: int
     seed: int = 0
+    series: Series | None = None
+
+    @property
+    def cycles(self) -> Cycles:
+        """The steps in a `day`, a `week` and a `year`, from the dates or else from the season.
+
+        Example:
+            >>> import numpy as np
+            >>> from metalearn.pool.task import Task
+            >>> Task(np.ones(500), season_length=24, horizon=2).cycles[:2]
+            (24, 168)
+        """
+        return cycles_of(self.series or Series(self.y, self.season_length, self.horizon))
+
+    @property
+    def dates(self) -> Ints | None:
+        """The date of each of the values of `series` and of each step, in days since 1970.
+
+        Example:
+            >>> import numpy as np
+            >>> from metalearn.pool.task import Task
+            >>> Task(np.ones(5), season_length=1, horizon=2).dates is None  # It is undated.
+            True
+        """
+        return None if self.series is None else step_dates(self.series)
 
     @property
     def week(self) -> int | None:

@@ -85,7 +85,7 @@ def _pack(explanation: Explanation, rows: Ints, resolution: Resolution) -> str:
 def _chart(explanation: Explanation, row: int, resolution: Resolution) -> dict[str, Any]:
     """Values are whole multiples of ten to the power `exponent`."""
     evidence = explanation.evidence
-    values, season, horizon, _ = evidence.panel.series(row)
+    values, season, horizon, _ = evidence.panel.series(row)[:4]
     distribution, weights = evidence.distribution, evidence.weights[row]
     history, point = values[-resolution.history :], distribution.median[row, :horizon]
     exponent = _exponent(np.append(history, point), resolution.digits)
@@ -173,7 +173,7 @@ def table_rows(evidence: Evidence, rows: Ints) -> list[list[Any]]:
 
 def _change(evidence: Evidence, row: int) -> float | None:
     """Against the latest stretch of history that covers the same part of the season."""
-    values, season, horizon, _ = evidence.panel.series(row)
+    values, season, horizon, _ = evidence.panel.series(row)[:4]
     lag = -(-horizon // season) * season
     if lag > values.size:
         return None

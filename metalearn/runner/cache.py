@@ -8,6 +8,7 @@ import zlib
 from contextlib import suppress
 from pathlib import Path
 
+from metalearn.calendars.cycles import is_dated
 from metalearn.core.atomic import atomic_path
 from metalearn.core.errors import InputError
 from metalearn.core.panel import Series
@@ -91,8 +92,10 @@ class FolderCache(Cache):
 
 
 def _name(series: Series) -> str:
-    asked = f"{series.season_length} {series.horizon} {series.fill} ".encode()
-    return hashlib.sha256(asked + series.values.tobytes()).hexdigest()[:32]
+    asked = f"{series.season_length} {series.horizon} {series.fill} "
+    if is_dated(series):
+        asked += f"{series.calendar} {series.start} "
+    return hashlib.sha256(asked.encode() + series.values.tobytes()).hexdigest()[:32]
 
 
 def _records(name: str, entries: Entries) -> bytes:

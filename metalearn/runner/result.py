@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from metalearn.core.arrays import Bools, Floats, Objects
+from metalearn.core.arrays import Bools, Floats, Ints, Objects
 from metalearn.core.distribution import Distribution
 from metalearn.core.errors import MethodError, name_some, note
 from metalearn.core.panel import Panel
@@ -25,7 +25,10 @@ class Failure(NamedTuple):
 
 @dataclass
 class PoolResult:
-    """Steps past a series' own horizon are NaN. All others are finite."""
+    """Steps past a series' own horizon are NaN. All others are finite.
+
+    A member that was not wanted for a series has zeros there, and is not usable.
+    """
 
     features: Floats  # Series by feature; no columns unless the work has an engine.
     mean: Floats
@@ -58,6 +61,10 @@ class PoolResult:
         names: dict[str, str] = {}  # Equal names share one string.
         for row, (found, h) in enumerate(zip(entries, panel.horizons.tolist(), strict=True)):
             for column, member in enumerate(work.members):
+                if work.keys[column] not in found:
+                    result.mean[row, column, :h] = result.sd[row, column, :h] = 0.0
+                    result.usable[row, column] = False
+                    continue
                 (forecast, usable, failure), seconds = decode(found[work.keys[column]], h)
                 result.mean[row, column, :h] = forecast.mean
                 result.sd[row, column, :h] = forecast.sd
@@ -70,7 +77,7 @@ class PoolResult:
                     result._place_distribution(column, forecast.distribution, row)
                 if failure:
                     result.failures.append(Failure(row, member.name, failure))
-            if work.engine:
+            if work.engine and work.keys[-1] in found:
                 numbers = np.frombuffer(found[work.keys[-1]], "<f8")
                 result.features[row] = numbers[:-1]
                 result.seconds[-1] += numbers[-1]
@@ -86,6 +93,14 @@ class PoolResult:
             self._place_distribution(column, distribution, rows)
         self.failures += [each._replace(row=each.row + rows.start) for each in part.failures]
         self.seconds += part.seconds
+
+    def complete(self, other: Self, columns: Ints) -> None:
+        """Write in some members from another run on the same series."""
+        for name in ("mean", "sd", "usable", "models"):
+            getattr(self, name)[:, columns] = getattr(other, name)[:, columns]
+        self.distributions |= other.distributions
+        self.failures += other.failures
+        self.seconds += other.seconds
 
     def distribution(self, column: int, grid: Floats) -> Distribution:
         """One member's own forecast: its quantiles where it gives any, and else normal ones."""

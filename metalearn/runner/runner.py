@@ -2,12 +2,13 @@
 
 import time
 from collections import deque
-from collections.abc import Generator, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import compress, islice
 from typing import Any
 
+from metalearn.core.arrays import Bools
 from metalearn.core.panel import Panel
 from metalearn.core.progress import progress
 from metalearn.runner.cache import Cache, FolderCache
@@ -16,6 +17,10 @@ from metalearn.runner.result import FailureLog, PoolResult
 from metalearn.runner.work import Entries, Request, Work
 
 Blocks = Generator[tuple[slice, Panel, PoolResult], None, None]
+# What to call the work on a progress bar, or a function that advances the caller's own bar.
+Label = str | Callable[[float], None]
+# Series by `Work.keys`: what to compute, if not everything.
+Wanted = Bools | None
 
 # A batch is some tenths of a second of the full pool; a block bounds what is held in memory.
 _BATCH_POINTS = 1_500
@@ -30,40 +35,45 @@ class Runner:
     client: Any = None
     strict: bool = False
 
-    def run(self, panel: Panel, work: Work, label: str = "Forecasting") -> PoolResult:
+    def run(
+        self, panel: Panel, work: Work, label: Label = "Forecasting", wanted: Wanted = None
+    ) -> PoolResult:
         """The result for all series at once. Prefer `stream` where that could be large."""
         whole = PoolResult.empty(work, len(panel), panel.max_horizon)
-        with closing(self.stream(panel, work, label)) as blocks:
+        with closing(self.stream(panel, work, label, wanted)) as blocks:
             for rows, _, part in blocks:
                 whole.place(part, rows)
         return whole
 
-    def stream(self, panel: Panel, work: Work, label: str = "Forecasting") -> Blocks:
+    def stream(
+        self, panel: Panel, work: Work, label: Label = "Forecasting", wanted: Wanted = None
+    ) -> Blocks:
         """The positions, series and result of one block after another."""
         log = FailureLog(strict=self.strict)
-        with closing(self._blocks(panel, work, label)) as blocks:
+        with closing(self._blocks(panel, work, label, wanted)) as blocks:
             for rows, block, result in blocks:
                 log.add(result.failures, block.ids)
                 yield rows, block, result
         log.report()
 
-    def _blocks(self, panel: Panel, work: Work, label: str) -> Blocks:
-        numbers = len(work.members) * panel.max_horizon + 1
-        size = max(1, min(_BLOCK_SERIES, _BLOCK_NUMBERS // numbers))
-        with closing(self._entries(panel, work, label)) as entries:
-            for number, block in enumerate(panel.blocks(size)):
+    def _blocks(self, panel: Panel, work: Work, label: Label, wanted: Wanted) -> Blocks:
+        with closing(self._entries(panel, work, label, wanted)) as entries:
+            for rows, block in blocks_of(panel, work):
                 result = PoolResult.from_entries(work, block, list(islice(entries, len(block))))
-                yield slice(number * size, number * size + len(block)), block, result
+                yield rows, block, result
             next(entries, None)  # Lets the workers end in good order, to be used again.
 
-    def _entries(self, panel: Panel, work: Work, label: str) -> Generator[Entries, None, None]:
+    def _entries(
+        self, panel: Panel, work: Work, label: Label, wanted: Wanted
+    ) -> Generator[Entries, None, None]:
         known: deque[Entries] = deque()
-        batches = self._batches(panel, work, known)
+        batches = self._batches(panel, work, known, wanted)
         if self.client is None:
             results = on_this_machine(work, batches, len(panel), self.jobs)
         else:
             results = on_cluster(work, batches, self.client)
-        with closing(results), progress(label, len(panel)) as advance:
+        shown = progress(label, len(panel)) if isinstance(label, str) else nullcontext(label)
+        with closing(results), shown as advance:
             for row, computed in enumerate(entries for batch in results for entries in batch):
                 kept = work.lasting(computed) if isinstance(self.cache, FolderCache) else computed
                 if kept and self.cache is not None:
@@ -71,20 +81,30 @@ class Runner:
                 advance(1)
                 yield known.popleft() | computed
 
-    def _batches(self, panel: Panel, work: Work, known: deque[Entries]) -> Iterator[list[Request]]:
+    def _batches(
+        self, panel: Panel, work: Work, known: deque[Entries], wanted: Wanted
+    ) -> Iterator[list[Request]]:
         """Requests for what the cache lacks. What it has is added to `known`, series by series."""
         batch: list[Request] = []
         points = 0
-        for series in panel:
-            found = self.cache.read(series) if self.cache is not None else {}
-            known.append(found)
-            batch.append((series, [key for key in work.keys if key not in found]))
+        for row, series in enumerate(panel):
+            keys = work.keys if wanted is None else list(compress(work.keys, wanted[row]))
+            found = self.cache.read(series) if self.cache is not None and keys else {}
+            known.append({key: found[key] for key in keys if key in found})
+            batch.append((series, [key for key in keys if key not in found]))
             points += series.values.size + series.horizon
             if points >= _BATCH_POINTS:
                 yield batch
                 batch, points = [], 0
         if batch:
             yield batch
+
+
+def blocks_of(panel: Panel, work: Work) -> Iterator[tuple[slice, Panel]]:
+    """Runs of series whose results fit in memory, and their positions."""
+    size = max(1, min(_BLOCK_SERIES, _BLOCK_NUMBERS // (len(work.members) * panel.max_horizon + 1)))
+    for number, block in enumerate(panel.blocks(size)):
+        yield slice(number * size, number * size + len(block)), block
 
 
 class Tally:
@@ -111,8 +131,10 @@ class Tally:
 class TalliedRunner(Runner):
     tally: Tally = field(default_factory=Tally)
 
-    def stream(self, panel: Panel, work: Work, label: str = "Forecasting") -> Blocks:
-        with closing(self._blocks(panel, work, label)) as blocks:
+    def stream(
+        self, panel: Panel, work: Work, label: Label = "Forecasting", wanted: Wanted = None
+    ) -> Blocks:
+        with closing(self._blocks(panel, work, label, wanted)) as blocks:
             while True:
                 started = time.process_time()
                 if (item := next(blocks, None)) is None:

@@ -37,6 +37,9 @@ class History:
     def __init__(self, task: Task) -> None:
         self.task = task
         self._least, self._most = float(task.y.min()), float(task.y.max())
+        if task.series is not None and task.series.values.size > task.y.size:
+            self._least = min(self._least, float(np.nanmin(task.series.values)))
+            self._most = max(self._most, float(np.nanmax(task.series.values)))
         self._unit = max(-self._least, self._most) or 1.0
         self._exact = exact_continuation(task.y, task.season_length, task.horizon)
 
@@ -75,7 +78,11 @@ class History:
         # The odd factor keeps round ratios, such as a half, away from a change of precision.
         grid = 2.0 ** (_SIGNIFICANT_BITS - math.floor(math.log2(1.2345 * max(np.ptp(y), 1e-4))))
         mantissas, exponents = np.frexp(y)
-        return replace(self.task, y=np.ldexp(np.rint(mantissas * grid) / grid, exponents)), unit
+        y = np.ldexp(np.rint(mantissas * grid) / grid, exponents)
+        if (series := self.task.series) is not None:
+            earlier, recent = np.split(series.values, [series.values.size - y.size])
+            series = series._replace(values=np.append(earlier / unit, y + 0 * recent))
+        return replace(self.task, y=y, series=series), unit
 
     @cached_property
     def _fallback(self) -> Forecast:

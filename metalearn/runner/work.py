@@ -29,6 +29,7 @@ Entries = dict[bytes, bytes]
 # A series, and the keys of the entries that it still lacks.
 Request = tuple[Series, Sequence[bytes]]
 
+_TASK_POINTS, _TASK_SEASONS, _FEATURE_POINTS = 2_000, 24, 400
 # An entry's head: seconds, usable, and the sizes of the grid, the model's name and the failure.
 _HEAD = struct.Struct("<d?3xIII")
 
@@ -41,6 +42,8 @@ class Work:
     engine: str | None = None
     seed: int = 0
     keep_fitted: bool = False
+    # Whether `Task.y` and the features cover only the recent past, which bounds their cost.
+    bounded: bool = False
 
     @cached_property
     def keys(self) -> list[bytes]:
@@ -48,7 +51,7 @@ class Work:
         texts = [f"{member.key} {code_version(member)} {self.seed}" for member in self.members]
         if self.engine:
             texts.append(self.engine + source_fingerprint("metalearn.features.compute"))
-        version = _preparation_version()
+        version = _preparation_version() + "bounded" * self.bounded
         return [hashlib.sha256((text + version).encode()).digest()[:16] for text in texts]
 
     def lasting(self, entries: Entries) -> Entries:
@@ -80,8 +83,13 @@ def compute(work: Work, requests: Sequence[Request]) -> list[Entries]:
 
 
 def _entries(work: Work, series: Series, wanted: Sequence[bytes]) -> Entries:
-    y = np.array(filled(series))
-    history = History(Task(y, series.season_length, max(series.horizon, 1), work.seed))
+    m, recent = series.season_length, series.values
+    if work.bounded and not np.isnan(last := recent[-max(_TASK_POINTS, _TASK_SEASONS * m) :]).all():
+        recent = last
+    y = np.array(filled(series._replace(values=recent)))
+    observed = np.nan_to_num(series.values) if series.fill == "zero" else series.values
+    h = max(series.horizon, 1)
+    history = History(Task(y, m, h, work.seed, series._replace(values=observed, horizon=h)))
     entries = {}
     for key, member in zip(work.keys, work.members, strict=False):
         if key in wanted and key not in entries:
@@ -92,7 +100,8 @@ def _entries(work: Work, series: Series, wanted: Sequence[bytes]) -> Entries:
         from metalearn.features.compute import compute_features
 
         started = time.thread_time()
-        features = compute_features(y, series.season_length, work.engine)
+        described = y[-max(_FEATURE_POINTS, 3 * m) :] if work.bounded else y
+        features = compute_features(described, m, work.engine)
         seconds = time.thread_time() - started
         entries[work.keys[-1]] = np.append(features, seconds).astype("<f8").tobytes()
     return entries

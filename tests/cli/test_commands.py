@@ -191,9 +191,9 @@ def test_evaluate_learns_nothing_from_after_a_series_origin(tmp_path, monkeypatc
         latest.append(value_times(panel).max())
         fit(self, panel, runner)
 
-    def spied_weigh(self, panel, *others):
+    def spied_weigh(self, panel, *others, **named):
         leads.extend(latest[-1] - value_times(panel)[panel.offsets[1:] - 1])
-        return weigh(self, panel, *others)
+        return weigh(self, panel, *others, **named)
 
     monkeypatch.setattr(ml.FFORMA, "fit_panel", spied_fit)
     monkeypatch.setattr(MetaModel, "weigh", spied_weigh)
@@ -229,3 +229,14 @@ def test_a_bug_keeps_its_traceback(sales, monkeypatch):
     monkeypatch.setattr("metalearn.runner.executors.compute", mock.Mock(side_effect=KeyError("x")))
     with pytest.raises(KeyError):
         run("forecast", sales, "--horizon", 2, "--method", "naive")
+
+
+def test_too_many_rows_for_a_workbook_are_refused_before_forecasting(tmp_path, monkeypatch):
+    monkeypatch.setattr("metalearn.runner.runner.Runner._blocks", None)
+    done = run("forecast", "m3-other", "--horizon", 7_000, "-o", tmp_path / "out.xlsx")
+    assert done.code == 2 and "1,218,000 rows do not fit" in done.err
+
+
+def test_quantiles_and_a_ceiling_are_flags():
+    flags = "--method", "naive", "--quantile", 0.999999, "--ceiling", 70_000, "--horizon", 999
+    assert run("forecast", "m3-other", *flags).table["naive-q-99.9999"].max() == 70_000

@@ -1,5 +1,6 @@
 """The shipped models' whole recipe, and the commands that follow it, on a tiny setting."""
 
+import json
 import re
 from types import SimpleNamespace
 
@@ -10,7 +11,12 @@ import pytest
 import metalearn as ml
 from metalearn.pool.methods.network import shipped_network
 from tests.support.series import noisy_frame
-from training.data import M4, MONASH, PANELS
+from training.calendar import tracks
+from training.calendar.fit import calendar_network
+from training.calendar.tracks import LEFT_OUT
+from training.commands import Workspace
+from training.corpus import UNDATED
+from training.data import M4, PANELS
 from training.networks.build import load_bank
 
 pytestmark = pytest.mark.xdist_group("training commands")
@@ -21,17 +27,36 @@ def figures(line):
 
 
 @pytest.fixture(scope="module")
-def built(run, data, tmp_path_factory):
+def dated(tmp_path_factory):
+    """Panels of each kind, one left out. The test panel has no file, so nothing can read it."""
+    folder, rng = tmp_path_factory.mktemp("dated"), np.random.default_rng(0)
+    sizes = {"hours": ("h", 900), "days": ("D", 500), "months": ("MS", 90), LEFT_OUT[0]: ("W", 160)}
+    for name, (frequency, size) in sizes.items():
+        times = pd.date_range("2015-01-01", periods=size, freq=frequency)
+        frame = pd.DataFrame({"unique_id": "a", "ds": times, "y": rng.gamma(20, 1, size)})
+        frame.to_parquet(folder / f"{name}.parquet")
+    catalog = [{"name": name, "role": "train"} for name in sizes] + [{"name": "no", "role": "test"}]
+    (folder / "catalog.json").write_text(json.dumps(catalog))
+    return folder
+
+
+@pytest.fixture(scope="module")
+def built(run, data, dated, tmp_path_factory):
     pytest.importorskip("torch", reason="training the networks needs PyTorch")
     root = tmp_path_factory.mktemp("built")
     work, models = root / "work", root / "new" / "models"
-    options = ["--data", data, "--work", work, "--effort", 0.002, "--seeds", 1]
+    options = ["--data", data, "--panels", dated, "--work", work, "--effort", 0.002, "--seeds", 1]
     run("training.models", *options, "--jobs", 1, "--models", models)
-    return SimpleNamespace(options=options, work=work, models=models)
+    return SimpleNamespace(
+        options=options, undated=[*options[:2], *options[4:]], work=work, models=models
+    )
 
 
 @pytest.mark.filterwarnings("ignore::metalearn.MetalearnWarning")
-@pytest.mark.parametrize(("preset", "sets"), [("default", PANELS), ("paper", M4)])
+@pytest.mark.parametrize(
+    ("preset", "sets"),
+    [("default", [*UNDATED, "4 dated panels", "synthetic series"]), ("paper", M4)],
+)
 def test_the_built_models_load_and_forecast(built, preset, sets):
     model = ml.load(built.models / f"{preset}.model").set_params(n_jobs=1)
     assert model.preset == preset and model.model_.trainings[-1]["data"] == list(sets)
@@ -52,10 +77,10 @@ def test_finished_networks_are_reused_unless_the_effort_differs(run, built, monk
         raise RuntimeError(f"{recipe.name} for {recipe.steps} steps")
 
     monkeypatch.setattr("training.networks.fit.fit", refuse)
-    written = run("training.networks", *built.options).splitlines()
+    written = run("training.networks", *built.undated).splitlines()
     assert written == [str(built.work / f"bank_{bank}.npz") for bank in ("holdout", "final")]
     with pytest.raises(RuntimeError, match="yearly for 1500 steps"):
-        run("training.networks", *built.options, "--effort", 1)
+        run("training.networks", *built.undated, "--effort", 1)
 
 
 def test_the_holdout_bank_is_scored_on_every_set(run, built, data):
@@ -67,26 +92,26 @@ def test_the_holdout_bank_is_scored_on_every_set(run, built, data):
 
 @pytest.mark.filterwarnings("ignore:invalid value")  # So small a set may have no series to score.
 def test_the_ablation_scores_each_step(run, built):
-    printed = run("training.ablation", *built.options, "--jobs", 1, "--sample", 4)
-    header, *rows = printed.splitlines()
-    assert header.split() == [*PANELS, "m3"] and len(rows) == 8
-    assert rows[-1].startswith("Learned from the prior")
-    assert all(figures(row)[-1] > 0 for row in rows)
+    header, *rows = run("training.ablation", *built.options, "--jobs", 1).splitlines()
+    assert {"m4_yearly", "Weekly"} <= set(header.split()) and len(rows) == 8
+    assert rows[4].startswith("Learned weights")
+    assert all(min(figures(row)) > 0 for row in rows)
 
 
-def test_choices_are_scored_in_the_later_period(run, built):
-    _, *rows = run("training.forward", *built.options, "--jobs", 1).splitlines()
-    assert [row.split(",")[0] for row in rows] == ["OWA"] * 6 + ["MSIS"] * 4
-    scores = np.array([figures(row.partition(":")[2]) for row in rows])
-    assert scores.shape == (10, 3) and (scores > 0).all()
+def test_the_calendar_network_resumes_and_ends_as_an_unbroken_one(built, data, dated, tmp_path):
+    """The build stopped it after the first stage, and then went on."""
+    space = Workspace(data, tmp_path, 0.002, jobs=1, panels=dated)
+    shipped = ml.load(built.models / "default.model").model_.design.pool[-1]
+    assert calendar_network("final", space).digest == shipped.bank.digest
+    assert calendar_network("first", space).digest != shipped.bank.digest
 
 
-def test_each_set_is_left_out_in_turn(run, built, tmp_path):
-    folders = ["--models", built.models, "--results", tmp_path / "results"]
-    printed = run("benchmarks.left_out", *built.options, "--jobs", 1, *folders)
-    means = [pd.read_parquet(folders[-1] / f"{name}.left-out.parquet").mean() for name in MONASH]
-    expected = np.exp(np.log(means).mean(axis=0))
-    assert figures(printed.splitlines()[-1]) == pytest.approx(expected, abs=6e-4)
+def test_nn5_is_scored_as_left_out(run, built, data, tmp_path):
+    folders = ["--data", data, "--models", built.models, "--results", tmp_path]
+    printed = run("benchmarks.left_out", "--jobs", 1, *folders)
+    expected = pd.read_parquet(tmp_path / "nn5_daily.left-out.parquet").mean()
+    assert figures(printed) == pytest.approx(list(expected), abs=6e-4)
+    assert "nn5_daily" not in {*UNDATED, *tracks.UNDATED}
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,12 @@ import pytest
 from statsforecast.models import MSTL, AutoETS, WindowAverage
 
 import metalearn as ml
-from metalearn.core.archive import FORMAT_VERSION
-from metalearn.pool.modifiers import Deseasonalised, Trimmed
+from metalearn.core.archive import FORMAT_VERSION, shipped_path
+from metalearn.io.frames import to_panel
+from metalearn.pool.modifiers import Deseasonalised, Modifier, Refitted, Trimmed
+from metalearn.runner.runner import Runner
 from metalearn.systems.fforma.design import PRESETS
+from metalearn.systems.fforma.holdouts import build_holdouts
 from tests.support.members import Fixed
 from tests.support.series import noisy_frame
 
@@ -146,6 +149,17 @@ RECIPES = {
         | {"lambda": 5.0, "min_child_weight": 1.0},
     },
 }
+RECIPES = {
+    name: {**each, "history": "as given", "least_weights": {}} for name, each in RECIPES.items()
+}
+DEFAULT_OF_FORMAT_3 = RECIPES["default"] | {
+    **{"inputs": "features, forecasts and cycles", "loss": "absolute error"},
+    **{"intervals": "quantiles", "history": "cleaned", "least_weights": {"dotm": 0.5}},
+}
+
+
+def recipe_of(version, preset):
+    return DEFAULT_OF_FORMAT_3 if (version, preset) == (3, "default") else RECIPES[preset]
 
 
 def manifest(path):
@@ -177,7 +191,7 @@ def test_models_of_every_format_version_open_and_forecast_as_they_did(version, p
 def test_a_model_keeps_its_recipe_when_the_presets_change(version, preset, monkeypatch):
     swap_presets(monkeypatch)
     model = ml.load(STORED / f"v{version}-{preset}.model")
-    assert asdict(model.model_.design.recipe) == RECIPES[preset]
+    assert asdict(model.model_.design.recipe) == recipe_of(version, preset)
     assert_forecasts_as_recorded(model, f"v{version}-{preset}")
 
 
@@ -197,7 +211,7 @@ def test_training_sets_of_every_format_version_train_by_their_own_recipe(
     def forecasts(path):
         data = ml.load(path)
         assert len(data) == 40
-        assert asdict(data.design.recipe) == RECIPES[data.design.preset]
+        assert asdict(data.design.recipe) == recipe_of(version, data.design.preset)
         return ml.FFORMA(n_trials=0, n_jobs=1).fit(data).predict(FRAME, level=90)
 
     path = STORED / f"v{version}.training-set"
@@ -220,3 +234,28 @@ def test_pickles_from_the_release_of_format_1_forecast_as_they_did():
         pd.testing.assert_frame_equal(result, recorded[list(result)], rtol=1e-4)
     retrained = ml.FFORMA(season_length=4, n_trials=0, n_jobs=1).fit(data)
     pd.testing.assert_frame_equal(retrained.predict(FRAME), estimators[0].predict(FRAME), rtol=1e-4)
+
+
+def test_every_modifier_of_ours_loads_and_a_users_is_asked_for(tmp_path):
+    class Twice(Modifier):
+        def forecast(self, task):
+            return self.member.forecast(task)
+
+    pool = [Refitted("ses", 3), Twice("naive")]
+    model = ml.FFORMA(h=2, preset="paper", pool=pool, n_trials=0, n_jobs=1).fit(FRAME)
+    model.save(tmp_path / "model")
+    with pytest.raises(ml.InputError, match=r"'Twice\(naive\)'.*members="):
+        ml.load(tmp_path / "model")
+    assert ml.load(tmp_path / "model", members=pool[1:]).predict(FRAME).equals(model.predict())
+
+
+def test_a_training_set_of_the_earlier_default_still_adapts_the_earlier_model():
+    earlier = ml.load(shipped_path("default-1")).model_
+    holdouts = build_holdouts(to_panel(FRAME, h=3)[0], earlier.design, Runner())
+    adapted = ml.FFORMA(n_jobs=1).fit(ml.TrainingSet(earlier.design, holdouts)).model_
+    assert adapted.trainings[0] == earlier.trainings[0] and len(adapted.trainings) == 2
+
+
+def test_the_paper_model_says_where_its_intervals_are_too_wide():
+    with pytest.warns(ml.MetalearnWarning, match="interval"):
+        ml.forecast(noisy_frame(1, n=120), h=3, season_length=52, preset="paper", level=95)

@@ -90,7 +90,10 @@ def test_ten_thousand_series_fit_in_ten_megabytes(tmp_path):
         panel=replace(panel, ids=names, values=panel.values * np.repeat(growth, panel.lengths)),
         distribution=replace(distribution, median=median, quantiles=quantiles),
         members=evidence.members[rows] * growth[:, None],
-        **{name: getattr(evidence, name)[rows] for name in ("inputs", "weights", "usable")},
+        **{
+            name: getattr(evidence, name)[rows]
+            for name in ("inputs", "weights", "usable", "skipped")
+        },
     )
     explanation = replace(findings.explanation, evidence=many)
     write_page(replace(findings, explanation=explanation), tmp_path / "r.html", "Many")

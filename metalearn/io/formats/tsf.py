@@ -129,7 +129,8 @@ def _start(text: str, number: int) -> datetime:
 def _grid(frequency: str, start: datetime) -> Grid:
     time = int(np.datetime64(start, "us").astype(np.int64))
     if step := PERIOD_MONTHS.get(frequency):
-        is_last = np.datetime64(start, "M") != (np.datetime64(start, "D") + 1).astype("M8[M]")
+        tomorrow = np.datetime64(start, "D") + np.timedelta64(1, "D")
+        is_last = np.datetime64(start, "M") != tomorrow.astype("M8[M]")
         return Monthly(
             step, (start.month - 1) % step, (LAST_DAY if is_last else start.day,), time % DAY
         )

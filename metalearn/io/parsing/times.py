@@ -10,6 +10,7 @@ from contextlib import suppress
 from datetime import timedelta, timezone
 from itertools import takewhile
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -219,7 +220,12 @@ def _spell_dates(integers: Ints, hints: Hints) -> bool:
 def _from_text(cells: pa.Array, where: Where, hints: Hints) -> Times:
     pieces = pc.extract_regex(pc.utf8_normalize(cells, "NFKC"), DATE_AND_TIME)
     codes, dates = arrow.encode(pieces.field("date"))
-    days = _parse_days(dates.to_pylist(), where_first(where, codes), hints.dayfirst, hints.part)
+    days = _parse_days(
+        [normalize("NFC", date) for date in dates.to_pylist()],
+        where_first(where, codes),
+        hints.dayfirst,
+        hints.part,
+    )
     wall = days[codes] * DAY + _parse_each(pieces.field("clock"), _since_midnight, cells, where)
     zoned = arrow.filled(pieces.field("zone"))
     if not zoned.any():

@@ -39,7 +39,7 @@ def restore_model(archive: Archive, supplied: Iterable[Any] = ()) -> MetaModel:
     inputs = len(design.input_names)
     intervals = (
         _restore_tails(archive, inputs)
-        if design.recipe.intervals == "tails"
+        if design.recipe.intervals != "radii"
         else RadiusWeights.restore(archive)
     )
     familiarity = None

@@ -8,6 +8,7 @@ _METHODS = {
     "arima": "ARIMA",
     "arima_fourier": "ARIMA with Fourier terms",
     "arima_stepwise": "stepwise ARIMA",
+    "calendar_network": "calendar network",
     "ces": "complex smoothing",
     "damped": "damped trend",
     "decomposition_experts": "decomposition experts",
@@ -71,6 +72,11 @@ _FEATURES = {
     "series_length": "length of the history",
     "horizon": "horizon",
     "zero_share": "share of zeros",
+    "dated": "presence of dates",
+    "steps_a_day": "number of steps in a day",
+    "steps_a_week": "number of steps in a week",
+    "years_of_history": "years of history",
+    "recent_zero_share": "recent share of zeros",
 }
 
 # Their values would mislead a reader. The first two count from the series' first point, and not by
@@ -78,6 +84,10 @@ _FEATURES = {
 _UNQUOTED = {
     "peak": "timing of the seasonal peak",
     "trough": "timing of the seasonal trough",
+    "day_change": "likeness of one day to the next",
+    "week_change": "likeness of one week to the next",
+    "year_change": "likeness of one year to the next",
+    "change_in_bursts": "share of change that comes in bursts",
     "level": "level against a usual change",
     "uncertainty": "uncertainty of the methods",
     "expected_change": "change that the methods expect",
@@ -136,6 +146,10 @@ def observation(feature: str, value: float) -> str:
 def _plain_fact(feature: str, value: float) -> str | None:
     """For the inputs that a reader can check against the series."""
     match feature:
+        case "dated":
+            return "having dates" if value else "having no dates"
+        case "years_of_history" if math.isnan(value):
+            return "having no yearly cycle"
         case "nperiods":
             return "having a season" if value else "having no season"
         case "seasonal_period":

@@ -14,8 +14,10 @@ from metalearn.core.arrays import Bools, Floats, Ints, Singles
 from metalearn.core.errors import name_some, note
 from metalearn.core.metrics import mase, mase_scales, owa, smape
 from metalearn.core.panel import Panel
+from metalearn.core.progress import progress
 from metalearn.runner.result import PoolResult
-from metalearn.runner.runner import Runner
+from metalearn.runner.runner import Blocks, Runner, blocks_of, tallied
+from metalearn.systems.fforma.cleaning import cleaned
 from metalearn.systems.fforma.design import Design
 
 LEAST_HISTORY = 7
@@ -46,7 +48,7 @@ class Holdouts:
     actual: Floats
     misses: Singles  # Forecast minus actual, by member of the pool.
     sd: Singles  # By member of the work.
-    tail_distances: Singles  # To the networks' four quantiles; no columns without networks.
+    tail_distances: Singles  # To each network's four quantiles; no columns without networks.
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(with_current_names(state))
@@ -94,7 +96,7 @@ class Holdouts:
             **dict.fromkeys(("smape", "mase"), (members + 1,)),
             "inputs": (len(design.input_names),),
             "sd": (len(design.work.members),),
-            "tail_distances": (0 if design.network is None else 4,),
+            "tail_distances": (4 * len(design.networks),),
         }
         return bool(self.counts.min() > 0) and all(
             array.shape == (points if name in _BY_POINT else len(self), *widths.get(name, ()))
@@ -119,6 +121,17 @@ def with_current_names(arrays: dict[str, Any]) -> dict[str, Any]:
     return {"tail_distances" if name == "reach" else name: each for name, each in arrays.items()}
 
 
+def run_pool(panel: Panel, design: Design, runner: Runner, label: str) -> Blocks:
+    """Every member on every series, from the history that the design gives them."""
+    if design.recipe.history == "as given":
+        yield from runner.stream(panel, design.work, label)
+        return
+    with tallied(runner) as runner, progress(label, len(panel)) as advance:
+        for rows, block in blocks_of(panel, design.work):
+            clean = cleaned(block)
+            yield rows, block, clean.restore(runner.run(clean.panel, design.work, advance))
+
+
 def build_holdouts(
     panel: Panel, design: Design, runner: Runner, least_seasons: int = 2, purpose: str = "training"
 ) -> Holdouts | None:
@@ -140,7 +153,7 @@ def build_holdouts(
     if not fit.any():
         return None
     history, actual = (panel if fit.all() else panel.take(fit)).cut(points[fit])
-    blocks = runner.stream(history, design.work, "Forecasting the holdouts")
+    blocks = run_pool(history, design, runner, "Forecasting the holdouts")
     parts = (_holdouts(block, actual[rows], result, design) for rows, block, result in blocks)
     return _gathered(parts, history.ids.astype(str), int(np.sum(~np.isnan(actual))))
 

@@ -44,13 +44,15 @@ class CombinedError:
     mase_weights: Floats
 
     @classmethod
-    def of(cls, holdouts: Holdouts, importance: Floats) -> Self:
+    def of(cls, holdouts: Holdouts, importance: Floats, *, absolute: bool = False) -> Self:
+        """If `absolute`, MASE alone counts: sMAPE would be ruled by the quiet hours and days."""
         sizes = np.maximum(np.bincount(holdouts.strata), 1)
         naive2 = (
             (np.bincount(holdouts.strata, errors[:, -1]) / sizes)[holdouts.strata]
             for errors in (holdouts.smape, holdouts.mase)
         )
-        return cls(holdouts, *(importance / (2 * np.maximum(mean, 1e-3)) for mean in naive2))
+        smapes, mases = (importance / (2 * np.maximum(mean, 1e-3)) for mean in naive2)
+        return cls(holdouts, 0 * smapes, 2 * mases) if absolute else cls(holdouts, smapes, mases)
 
     def take(self, rows: Bools) -> Self:
         return replace(

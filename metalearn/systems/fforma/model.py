@@ -11,16 +11,20 @@ from numpy.typing import NDArray
 from metalearn.core.arrays import Bools, Floats, Singles
 from metalearn.core.distribution import TAIL_GRID, Distribution, interval_grid
 from metalearn.core.errors import name_some, note
+from metalearn.core.limits import RECENT_POINTS
 from metalearn.core.metrics import mase_scales
 from metalearn.core.panel import Panel
+from metalearn.core.progress import progress
 from metalearn.features.names import FEATURE_NAMES
+from metalearn.networks.calendar import GRID
 from metalearn.runner.result import PoolResult
-from metalearn.runner.runner import Runner
-from metalearn.systems.combining import weighted_mean
+from metalearn.runner.runner import Runner, blocks_of, tallied
+from metalearn.systems.combining import note_borrowed_radii, weighted_mean
+from metalearn.systems.fforma.cleaning import Cleaned, cleaned
 from metalearn.systems.fforma.design import RADIUS_METHODS, Design
 from metalearn.systems.fforma.losses import softmax
 from metalearn.systems.fforma.radii import RadiusWeights
-from metalearn.systems.fforma.tails import SIDES, Tails, sized, tail_radii
+from metalearn.systems.fforma.tails import SIDES, Tails, fine_offsets, sized, tail_radii
 from metalearn.systems.fforma.trees import Booster, added_margins
 
 _FEATURE_COUNT = len(FEATURE_NAMES)
@@ -66,6 +70,8 @@ class WeightedBlock(NamedTuple):
     result: PoolResult  # The pool's members come first; any after them get no weight.
     inputs: Singles
     weights: Floats
+    skipped: Bools  # Series by member: not worth its cost, and so given no weight.
+    clean: Cleaned | None = None
 
 
 @dataclass(frozen=True)
@@ -82,32 +88,97 @@ class MetaModel:
     def margins(self, inputs: Singles) -> Floats:
         return added_margins(self.boosters, inputs, len(self.design.pool))
 
-    def weigh(self, panel: Panel, runner: Runner) -> Generator[WeightedBlock, None, None]:
-        unfamiliar = np.zeros(len(panel), dtype=bool)
+    def weigh(
+        self, panel: Panel, runner: Runner, *, run_all: bool = False
+    ) -> Generator[WeightedBlock, None, None]:
+        """With `run_all`, even the members that are skipped give forecasts, to be looked at."""
+        unfamiliar, spiked = np.zeros((2, len(panel)), dtype=bool)
+        plain = self.design.recipe.history == "as given"
+        stream = (
+            self._run_first(panel, runner) if plain else self._weigh_first(panel, runner, run_all)
+        )
+        with closing(stream) as blocks:
+            for block in blocks:
+                if self.familiarity:
+                    unfamiliar[block.rows] = self.familiarity.far_outside(block.inputs)
+                spiked[block.rows] = block.clean.spiked if block.clean else False
+                yield block
+        Familiarity.report(panel.ids[unfamiliar])
+        if spiked.any():
+            note(
+                f"{spiked.sum():,} series end in a lone spike, far above their past: "
+                f"{name_some(panel.ids[spiked])}. It is taken as a one-off and left out. If it is "
+                "the very last value, the upper quantiles allow for its being the new level."
+            )
+
+    def _run_first(self, panel: Panel, runner: Runner) -> Generator[WeightedBlock, None, None]:
         with closing(runner.stream(panel, self.design.work)) as blocks:
             for rows, block, result in blocks:
                 inputs = self.design.inputs(block, result, mase_scales(block))
-                weights = softmax(self.margins(inputs), result.usable[:, : len(self.design.pool)])
-                if self.familiarity:
-                    unfamiliar[rows] = self.familiarity.far_outside(inputs)
-                yield WeightedBlock(rows, block, result, inputs, weights)
-        Familiarity.report(panel.ids[unfamiliar])
+                usable = result.usable[:, : len(self.design.pool)]
+                weights = softmax(self.margins(inputs), usable)
+                yield WeightedBlock(rows, block, result, inputs, weights, np.zeros_like(usable))
+
+    def _weigh_first(
+        self, panel: Panel, runner: Runner, run_all: bool
+    ) -> Generator[WeightedBlock, None, None]:
+        """Run the cheap members, find the weights, and then run the costly ones that have any."""
+        design, work = self.design, self.design.work
+        least = np.array([design.recipe.least_weights.get(name, 0.0) for name in design.names])
+        costly = np.setdiff1d(np.arange(least.size), design.seen)
+        with tallied(runner) as runner, progress("Forecasting", len(panel)) as advance:
+            for rows, block in blocks_of(panel, work):
+                clean, wanted = cleaned(block), np.ones((len(block), len(work.keys)), dtype=bool)
+                wanted[:, costly] = False
+                first = runner.run(clean.panel, work, lambda done: advance(done / 2), wanted)
+                result = clean.restore(first)
+                inputs = design.inputs(block, result, mase_scales(block))
+                margins, usable = self.margins(inputs), result.usable[:, : least.size]
+                hoped = softmax(margins, usable | ~wanted[:, : least.size])
+                bar = np.minimum(clean.panel.lengths, RECENT_POINTS)[:, None] / 100 * least
+                skipped = hoped < np.minimum(bar, hoped.max(axis=1, keepdims=True) / 2)
+
+                wanted[:] = False
+                wanted[:, costly] = ~skipped[:, costly] | run_all
+                second = runner.run(clean.panel, work, lambda done: advance(done / 2), wanted)
+                result.complete(clean.restore(second), costly)
+                weights = softmax(margins, result.usable[:, : least.size] & ~skipped)
+                yield WeightedBlock(rows, block, result, inputs, weights, skipped, clean)
 
     def forecast(self, panel: Panel, runner: Runner, grid: Floats) -> Distribution:
+        self.note_limits(panel, grid)
         whole = Distribution.empty(len(panel), panel.max_horizon, grid)
         with closing(self.weigh(panel, runner)) as blocks:
             for block in blocks:
                 whole.place(self.combine(block, grid), block.rows)
         return whole
 
+    def note_limits(self, panel: Panel, grid: Floats) -> None:
+        if grid.size and isinstance(self.intervals, RadiusWeights):
+            note_borrowed_radii(self.trainings, panel)
+
     def combine(self, block: WeightedBlock, grid: Floats) -> Distribution:
         point = weighted_mean(block.weights, block.result.mean[:, : len(self.design.pool)])
         if isinstance(self.intervals, Tails):
-            offsets = SIDES[:, None, None] * self._tail_distances(block, self.intervals)
-            return Distribution(point, TAIL_GRID, point + offsets).at(grid)
+            distances = self._tail_distances(block, self.intervals)
+            if self.design.recipe.intervals == "tails":
+                offsets = SIDES[:, None, None] * distances
+                return Distribution(point, TAIL_GRID, point + offsets).at(grid)
+            offsets = fine_offsets(distances, *self._calendar_shape(block))
+            combined = Distribution(point, GRID, point + offsets).at(grid)
+            return block.clean.with_doubt(combined) if block.clean else combined
         columns = [self.design.column(name) for name in RADIUS_METHODS]
         radius = self.intervals.radius(block.result.sd[:, columns], np.abs(grid))
         return Distribution(point, grid, point + np.sign(grid)[:, None, None] * radius)
+
+    def _calendar_shape(self, block: WeightedBlock) -> tuple[Floats | None, Floats]:
+        """The calendar network's quantile offsets, and its share of the networks' weight."""
+        networks = self.design.networks
+        for column in networks:
+            if (own := block.result.distributions.get(column)) and own.grid.size == GRID.size:
+                share = block.weights[:, column] / (block.weights[:, networks].sum(axis=1) + 1e-100)
+                return own.quantile_offsets, share
+        return None, np.zeros(len(block.weights))
 
     def _tail_distances(self, block: WeightedBlock, tails: Tails) -> Floats:
         """Tail by series by step."""
@@ -121,7 +192,7 @@ class MetaModel:
             by_point(block.result.mean[:, :members]),
             by_point(block.result.sd[:, :members]),
             by_point(self.design.tail_distances(block.result)),
-            self.design.network,
+            self.design.networks,
         )
         seasons = np.repeat(block.panel.season_lengths, steps)
         distances = tails.unsized(radii, seasons).reshape(count, steps, 4)
@@ -141,6 +212,7 @@ class Evidence:
     weights: Floats
     usable: Bools
     failures: dict[int, dict[str, str]]  # By row and then by method, the cause.
+    skipped: Bools  # Suited to the series, but not worth its cost. It does not count as usable.
 
     @classmethod
     def gather(
@@ -153,22 +225,28 @@ class Evidence:
     ) -> Self:
         names = model.design.names
         grid = interval_grid(levels)
+        model.note_limits(panel, grid)
         distribution = Distribution.empty(len(panel), panel.max_horizon, grid)
         members = np.full((len(panel), len(names), panel.max_horizon), np.nan)
         failures: dict[int, dict[str, str]] = {}
         parts = []
-        with closing(model.weigh(panel, runner)) as blocks:
+        with closing(model.weigh(panel, runner, run_all=True)) as blocks:
             for block in blocks:
                 result = block.result
                 distribution.place(model.combine(block, grid), block.rows)
                 members[block.rows, :, : block.panel.max_horizon] = result.mean[:, : len(names)]
-                parts.append((block.inputs, block.weights, result.usable[:, : len(names)]))
+                usable = result.usable[:, : len(names)]
+                parts.append(
+                    (block.inputs, block.weights, usable & ~block.skipped, usable & block.skipped)
+                )
                 for row, name, cause in result.failures:
                     if name in names:
                         failures.setdefault(block.rows.start + row, {})[name] = cause
-        inputs, weights, usable = map(np.vstack, zip(*parts, strict=True))
-        distribution.finish((panel.minima >= 0) & nonnegative)
-        return cls(model, panel, levels, distribution, members, inputs, weights, usable, failures)
+        inputs, weights, usable, skipped = map(np.vstack, zip(*parts, strict=True))
+        distribution.finish((panel.minima >= 0) & nonnegative, panel.ceilings)
+        return cls(
+            model, panel, levels, distribution, members, inputs, weights, usable, failures, skipped
+        )
 
     def unfamiliar(self, rows: slice | Sequence[int] = slice(None)) -> Bools:
         familiarity, inputs = self.model.familiarity, self.inputs[rows]

@@ -14,6 +14,7 @@ import numpy as np
 from metalearn.core.arrays import Bools, Floats, Ints, Singles
 from metalearn.core.distribution import TAIL_GRID
 from metalearn.features.names import FEATURE_NAMES
+from metalearn.networks.calendar import GRID
 from metalearn.systems.fforma.holdouts import Holdouts
 from metalearn.systems.fforma.radii import quantile_weights, shrunk
 from metalearn.systems.fforma.trees import Booster, added_margins
@@ -23,12 +24,14 @@ _COVERED = np.array([0.975, 0.9, 0.9, 0.975])
 _PRIOR = np.tile([0.25, 0.25, 0.5, 0.5], (4, 1))
 _NETWORKS_OWN = np.tile([0.0, 1.0, 0.0, 0.0], (4, 1))
 _SEASON = FEATURE_NAMES.index("seasonal_period")
+# The 60%, 70% and 80% quantiles over the 90%; and the gap from 97.5% to 99.5% over the one before.
+_HEAVY_TAILS, _FURTHEST = np.array([0.181, 0.379, 0.623, 1.335]), 4.0
 _GREATEST_MARGIN = 3.0
 _MOST_LEVERAGE = 20.0
 
 
 def tail_radii(
-    weights: Floats, forecasts: Floats, sd: Floats, distances: Floats, network: int | None
+    weights: Floats, forecasts: Floats, sd: Floats, distances: Floats, networks: list[int]
 ) -> Floats:
     """Point by tail by radius, from arrays of point by member, and the networks' by tail.
 
@@ -40,9 +43,14 @@ def tail_radii(
     normal = (weights * sd).sum(axis=1, keepdims=True) * _SCORES
     disagreement = (weights * np.abs(offsets)).sum(axis=1, keepdims=True) * _SCORES
     own = shifted = normal
-    if network is not None:
-        own = np.where(distances > 0, distances, normal)
-        shifted = np.maximum(own + SIDES * offsets[:, [network]], own / 4)
+    if networks:
+        # Several networks count by their weights.
+        shares = weights[:, networks] + 1e-100
+        shares /= shares.sum(axis=1, keepdims=True)
+        each = distances.reshape(len(shares), -1, 4)
+        own = (shares[:, :, None] * np.where(each > 0, each, normal[:, None])).sum(axis=1)
+        shift = (shares * offsets[:, networks]).sum(axis=1, keepdims=True)
+        shifted = np.maximum(own + SIDES * shift, own / 4)
     return np.stack((own, shifted, normal, disagreement), axis=2)
 
 
@@ -108,6 +116,27 @@ class Tails:
         for season, weights in self.season_weights.items():
             distances[seasons == season] = (radii[seasons == season] * weights).sum(axis=2)
         return distances
+
+
+def fine_offsets(distances: Floats, own: Floats | None, share: Floats) -> Floats:
+    """Quantile offsets on the calendar network's grid, through the distances to the four tails.
+
+    Between and beyond those, the shape is that of the network's `own` offsets by its `share` of
+    each series, and for the rest that of Student's t with five degrees of freedom.
+    """
+    sides = []
+    for side, (outer, inner) in ((-1, distances[:2]), (1, distances[:1:-1])):
+        shape = _HEAVY_TAILS[:, None, None] * np.ones_like(inner)
+        if own is not None:
+            sizes = side * own[::side][GRID.size // 2 :]
+            with np.errstate(all="ignore"):
+                beyond = np.minimum((sizes[5] - sizes[4]) / (sizes[4] - sizes[3]), _FURTHEST)
+                found = np.concatenate((sizes[:3] / sizes[3], beyond[None]))
+            shape += share[:, None] * np.where(np.isfinite(found), found - shape, 0.0)
+        outer = np.maximum(outer, inner)
+        sizes = np.array([*(shape[:3] * inner), inner, outer, outer + shape[3] * (outer - inner)])
+        sides.append(side * sizes[::side])
+    return np.concatenate(sides)
 
 
 def sized(distances: Floats, margins: Floats) -> Floats:

@@ -17,8 +17,10 @@ from metalearn.systems.fforma.radii import RadiusWeights
 from metalearn.systems.fforma.tails import TailError, Tails, sized, tail_radii
 from metalearn.systems.fforma.trees import Problem, TreeSettings
 from metalearn.systems.fforma.tuning import tune
-from metalearn.systems.fforma.validation import MAX_ROUNDS, Folds, learn
+from metalearn.systems.fforma.validation import DOUBT, MAX_ROUNDS, Folds, learn
 
+# Training sets that were saved under the earlier default still adapt the model that it was.
+_ADAPTED = {"quantiles": "default", "tails": "default-1"}
 TAIL_SETTINGS = {
     **{"subsample": 0.8, "colsample_bytree": 0.6, "max_depth": 4, "eta": 0.1},
     **{"lambda": 300.0, "min_child_weight": 100.0},
@@ -34,17 +36,19 @@ class Effort:
     # Cross-validation keeps to this many series, which bounds its time and memory.
     checked_series: int = 10_000
     most_rounds: int = MAX_ROUNDS
+    doubt: float = DOUBT  # For the weights' trees.
     settings: TreeSettings | None = None  # For the weights' trees, in place of the recipe's.
 
 
 def untrained(design: Design) -> MetaModel:
-    return MetaModel(design, Tails() if design.recipe.intervals == "tails" else RadiusWeights())
+    return MetaModel(design, Tails() if design.recipe.intervals != "radii" else RadiusWeights())
 
 
 def starting_model(design: Design) -> MetaModel:
     """The shipped model of this design, to be adapted, if there is one. The paper's never is."""
-    if design.recipe.loss == "combined error" and shipped_model("default").design.matches(design):
-        return shipped_model("default")
+    name = _ADAPTED.get(design.recipe.intervals)
+    if name and shipped_model(name).design.matches(design):
+        return shipped_model(name)
     return untrained(design)
 
 
@@ -53,12 +57,13 @@ def train(start: MetaModel, holdouts: Holdouts, effort: Effort, seed: int = 0) -
     design = start.design
     groups = np.unique(holdouts.ids, return_inverse=True)[1]
     folds = Folds(groups, design.recipe.folds, seed, effort.jobs, effort.most_rounds)
-    loss = (CombinedError if design.recipe.loss == "combined error" else ExpectedError).of
     base = start.margins(holdouts.inputs)
-    problem = Problem(holdouts.inputs, base, loss(holdouts, capped_importance(holdouts)))
+    problem = Problem(holdouts.inputs, base, loss_of(design, holdouts))
     settings = _settings(problem, folds, design, holdouts, effort)
     checked = folds.sample(effort.checked_series)
-    booster, validated = learn(problem, folds, settings, checked, "Learning the weights")
+    booster, validated = learn(
+        problem, replace(folds, doubt=effort.doubt), settings, checked, "Learning the weights"
+    )
 
     sample = holdouts.take(checked)
     judge = CombinedError.of(holdouts, np.ones(len(holdouts))).take(checked)
@@ -73,6 +78,13 @@ def train(start: MetaModel, holdouts: Holdouts, effort: Effort, seed: int = 0) -
     familiarity = Familiarity.of(holdouts.inputs, start.familiarity)
     boosters, trainings = (*start.boosters, booster), [*start.trainings, record]
     return MetaModel(design, intervals, boosters, familiarity, trainings)
+
+
+def loss_of(design: Design, holdouts: Holdouts) -> CombinedError | ExpectedError:
+    importance, loss = capped_importance(holdouts), design.recipe.loss
+    if loss == "expected error":
+        return ExpectedError.of(holdouts, importance)
+    return CombinedError.of(holdouts, importance, absolute=loss == "absolute error")
 
 
 def _settings(
@@ -98,7 +110,7 @@ def _intervals(
         holdouts.sd[:, : len(design.pool)],
         holdouts.tail_distances,
     )
-    radii = tail_radii(weights[holdouts.rows], *by_point, design.network)
+    radii = tail_radii(weights[holdouts.rows], *by_point, design.networks)
     tails = start.intervals
     if not start.trainings:
         tails = replace(Tails.fit(holdouts, radii, misses), treeless=tails.treeless)

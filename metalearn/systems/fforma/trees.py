@@ -93,14 +93,6 @@ def grown(problem: Problem, settings: TreeSettings, rounds: int, seed: int = 0) 
     return growing.booster.copy()  # The copy lets go of the training matrix.
 
 
-def constant_booster(margins: Floats, inputs: int) -> Booster:
-    """One leaf for each output: a prior, in the form that all other margins have."""
-    import xgboost
-
-    matrix = xgboost.DMatrix(np.zeros((1, inputs)), margins[None], nthread=1)
-    return xgboost.train({**_FIXED, "eta": 1.0, "lambda": 0.0}, matrix, num_boost_round=1)
-
-
 def added_margins(boosters: Sequence[Booster], inputs: Singles, outputs: int) -> Floats:
     margins = np.zeros((len(inputs), outputs))
     for booster in boosters:

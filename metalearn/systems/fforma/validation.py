@@ -17,7 +17,7 @@ MAX_ROUNDS = 250
 _PATIENCE, _NEGLIGIBLE = 12, 2e-4
 # A gain counts only as far as it exceeds this many standard errors. So with few series, or
 # features that say nothing, the margins stay where they began.
-_STANDARD_ERRORS = 2.0
+DOUBT = 2.0
 # What is learned when no gain counts: too little to move a weight, but enough to rank features.
 _TOKEN_ETA, _TOKEN_ROUNDS = 0.01, 3
 
@@ -37,6 +37,7 @@ class Folds:
     seed: int = 0
     jobs: int = 1
     most_rounds: int = MAX_ROUNDS
+    doubt: float = DOUBT
 
     def masks(self) -> list[Bools]:
         """The training rows of each fold; none if there is only one series."""
@@ -78,7 +79,7 @@ def cross_validate(
             gains = np.bincount(folds.groups, before - problem.loss.scores(margins))
             gains = gains[np.unique(folds.groups)]
             trusted = (
-                gains.sum() - _STANDARD_ERRORS * gains.std(ddof=1) * gains.size**0.5
+                gains.sum() - folds.doubt * gains.std(ddof=1) * gains.size**0.5
             ) / before.size
             if trusted > best.gain:
                 # A gain that barely counts may still be luck, and earns only some of its rounds.

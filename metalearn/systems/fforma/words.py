@@ -39,8 +39,10 @@ def stories(evidence: Evidence, rows: Sequence[int]) -> Iterator[Story]:
             f"{_standing(labels[k], weights[k], usual[k])} {_pushes(effects[k], features, inputs)}"
             for k in leaders(weights)
         ]
-        idle = ~evidence.usable[row] & (weights == 0)
+        idle = ~evidence.usable[row] & ~evidence.skipped[row] & (weights == 0)
         carriers = _carriers(weights, labels) + _left_out(idle, labels)
+        if skipped := listed([labels[k] for k in np.flatnonzero(evidence.skipped[row])]):
+            carriers += f" Skipped, as their weights would be too small to matter: {skipped}."
         yield Story(carriers, reasons, _cautions(evidence.failures.get(row, {}), far))
 
 
