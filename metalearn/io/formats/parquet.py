@@ -32,7 +32,7 @@ def read_parquet(data: bytes, options: Options) -> Table:
         table.validate(full=True)
         _check_bytes(sum(_text_bytes(cells) for column in table.columns for cells in column.chunks))
         columns = _columns(table)
-    except InputError:
+    except (InputError, MemoryError):  # Arrow's error for memory is an ArrowException too.
         raise
     except (OSError, ValueError, pa.ArrowException) as error:
         raise InputError(f"It cannot be read as Parquet ({error}). Save it again.") from error
