@@ -97,7 +97,9 @@ def cleaned(panel: Panel) -> Cleaned:
 def _last(series: Series, count: int) -> Series:
     """At most so many points, beginning with one that was observed."""
     y = series.values
-    first = max(y.size - count, 0)
+    if y.size <= count:
+        return series
+    first = y.size - count
     known = ~np.isnan(y[first:])
     first = first + int(known.argmax()) if known.any() else 0
     return series._replace(values=y[first:], start=series.start + first)
@@ -143,13 +145,13 @@ def past_shocks(y: Floats, cycles: Cycles) -> Bools:
 
     Finer data is left to the calendar network, which compares years date by date.
     """
-    m, none = round(cycles.year), np.zeros(y.size, dtype=bool)
+    m, shocked = round(cycles.year), np.zeros(y.size, dtype=bool)
     if cycles.week > 1 or m < 4 or np.sum(y > 0) < 3 * m or np.sum(y > 0) < 0.8 * y.size:
-        return none
+        return shocked
     known = ~np.isnan(y)
     log = np.log(y[known] + 0.01 * np.median(y[y > 0]))
     if np.abs(np.diff(log)).max() < 0.25:
-        return none
+        return shocked
     log = np.interp(np.arange(y.size), np.flatnonzero(known), log)
     trend = _running_median(log, m)
     years = np.append(log - trend, np.full(-y.size % m, np.nan)).reshape(-1, m)
@@ -163,8 +165,8 @@ def past_shocks(y: Floats, cycles: Cycles) -> Bools:
         # Short peaks are promotions, which come again and belong in the intervals.
         least = 3 if off[first:end].sum() > 0 else 1 + (m > 12)
         if first > 0 and end <= y.size - 2 and deep.sum() >= least:
-            none[first:end] = True
-    return none if none.mean() <= 0.2 else np.zeros(y.size, dtype=bool)
+            shocked[first:end] = True
+    return shocked if shocked.mean() <= 0.2 else np.zeros(y.size, dtype=bool)
 
 
 def _running_median(x: Floats, half: int) -> Floats:
